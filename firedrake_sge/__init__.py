@@ -1,0 +1,1 @@
+"""Strain gradient elasticity in Firedrake."""
