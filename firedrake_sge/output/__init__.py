@@ -1,0 +1,1 @@
+"""What leaves a solution: point values, VTK files, pictures and checkpoints."""
