@@ -1,1 +1,5 @@
 """Strain gradient elasticity in Firedrake."""
+
+from .elements import interpolate
+
+__all__ = ["interpolate"]

@@ -1,0 +1,59 @@
+"""Everything the elements need that FInAT and the form compiler do not offer publicly.
+
+Each hook leaves other elements alone, and has a test in tests/test_hooks.py.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import finat.ufl
+import gem
+import ufl
+from finat.ufl import finiteelement
+
+
+def _domain(coordinate_mapping: Any) -> Any:
+    return ufl.domain.extract_unique_domain(coordinate_mapping.mt.terminal)
+
+
+def runtime_facet(coordinate_mapping: Any) -> gem.VariableIndex | None:
+    """The kernel's local facet number, if it has one."""
+    domain, kernel = _domain(coordinate_mapping), coordinate_mapping.interface
+    if len(kernel.entity_ids(domain)) == 1:
+        return None
+    return kernel.entity_number(domain, coordinate_mapping.mt.restriction)
+
+
+def require_affine_cells(coordinate_mapping: Any) -> None:
+    domain = _domain(coordinate_mapping)
+    if not domain.is_piecewise_linear_simplex_domain() or domain.geometric_dimension != domain.topological_dimension:
+        raise ValueError('"HT" and "HTW" need straight-sided triangles in the plane, or tetrahedra')
+
+
+def amend_descriptions(check: Callable[[str, Any, Any], int | None]) -> None:
+    """Let `check(family, cell, degree)` refuse an element, or state its true polynomial degree.
+
+    Quadrature estimates and checkpoints follow that degree, and `register_element` cannot set it.
+    """
+    describe = finiteelement.canonical_element_description
+
+    def describe_amended(family: str, cell: Any, order: Any, form_degree: Any) -> tuple:
+        true_degree = check(family, cell, order)
+        description = describe(family, cell, order, form_degree)
+        return description if true_degree is None else (*description[:-1], true_degree)
+
+    finiteelement.canonical_element_description = describe_amended
+
+
+def salt_cache_keys(marker: str, salt: str) -> None:
+    """Add `salt` to the kernel cache keys of every element with `marker` in its repr.
+
+    The repr itself must stay, as checkpoints rebuild elements from it.
+    """
+
+    def key(element: Any) -> str:
+        text = repr(element)
+        return text + salt if marker in text else text
+
+    finat.ufl.FiniteElementBase._ufl_signature_data_ = key
+    finat.ufl.FiniteElementBase._ufl_hash_data_ = key

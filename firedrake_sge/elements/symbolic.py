@@ -1,0 +1,46 @@
+"""Small tools that steer how the form compiler treats a GEM expression."""
+
+import gem
+import numpy as np
+from gem.optimise import remove_componenttensors
+
+
+def lookup(table: np.ndarray, *indices: gem.Index | gem.VariableIndex) -> np.ndarray:
+    """Index the leading axes of a numeric table; the rest form an array of scalars, with zeros dropped."""
+    # The tables come from a matrix inverse, which leaves rounding where zeros belong.
+    table = np.where(abs(table) > 1e-14 * abs(table).max(), table, 0.0)
+    entries = np.empty(table.shape[len(indices) :], dtype=object)
+    for rest in np.ndindex(entries.shape):
+        part = table[(..., *rest)]
+        entries[rest] = gem.Indexed(gem.Literal(part), indices) if part.any() else gem.Zero()
+    return entries
+
+
+def stored_rows(entry: gem.Node, row_indices: tuple[gem.Index, ...], column: gem.Index, at: gem.Index) -> list[gem.Node]:
+    """Column `at` of a matrix that the kernel computes once, for test and trial functions alike."""
+    (entry,) = remove_componenttensors([entry])
+    matrix = gem.ComponentTensor(entry, (*row_indices, column))
+    # The compiler would substitute the formula into an `Indexed`, but not into a `FlexiblyIndexed`.
+    return [
+        gem.FlexiblyIndexed(matrix, (*((r, ()) for r in row), (0, ((at, 1),))))
+        for row in np.ndindex(matrix.shape[:-1])
+    ]
+
+
+def atom(expression: gem.Node) -> gem.Node:
+    """The same value, which the compiler's factorisation cannot multiply out."""
+    if isinstance(expression, gem.Zero):
+        return expression
+    # A plain 0 would be folded away.
+    return gem.Indexed(gem.ListTensor([expression]), (gem.VariableIndex(gem.Literal(0, dtype=gem.uint_type)),))
+
+
+def vector_field(components: list[gem.Node], index: gem.Index, shape: tuple[int, ...]) -> gem.Node:
+    """A FInAT table of shape (basis function, *shape), from components with the free index `index`."""
+    if all(isinstance(component, gem.Zero) for component in components):
+        return gem.Zero((index.extent, *shape))
+    atoms = [atom(component) for component in components]
+    if not shape:
+        return gem.ComponentTensor(atoms[0], (index,))
+    c = gem.Index()
+    return gem.ComponentTensor(gem.Indexed(gem.ListTensor(atoms), (c,)), (index, c))
