@@ -3,7 +3,6 @@
 import functools
 import math
 import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,6 +10,8 @@ import numpy as np
 import scipy.special
 import sympy
 from numpy.typing import ArrayLike
+
+from firedrake_sge.benchmarks.meshes import gmsh_model
 
 _r, _theta, _iota, _mu, _lmbda = sympy.symbols("r theta iota mu lmbda", positive=True)
 
@@ -137,19 +138,12 @@ def write_quarter_plate(
     """
     if not (radius > 0 and width > 1 and size > 0 and growth >= 0):
         raise ValueError("radius and size must be positive, width above 1, and growth at least 0")
-    import gmsh  # an optional dependency
-
-    path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with gmsh_model(Path(path), dim=2) as gmsh:
         geometry = gmsh.model.geo
         corners = [(1, 0), (width, 0), (width, width), (0, width), (0, 1), (0, 0)]
         *points, centre = (geometry.addPoint(x, y, 0) for x, y in corners)
-        curves = {
-            name: geometry.addLine(points[i], points[i + 1]) for i, name in enumerate(["bottom", "right", "top", "left"])
-        }
+        sides = ["bottom", "right", "top", "left"]
+        curves = {name: geometry.addLine(points[i], points[i + 1]) for i, name in enumerate(sides)}
         curves["hole"] = geometry.addCircleArc(points[-1], centre, points[0])
         plate = geometry.addPlaneSurface([geometry.addCurveLoop(list(curves.values()))])
         geometry.synchronize()
@@ -157,13 +151,6 @@ def write_quarter_plate(
             gmsh.model.addPhysicalGroup(1, [curve], name=name)
         gmsh.model.addPhysicalGroup(2, [plate], name="plate")
         gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-        gmsh.model.mesh.setSizeCallback(lambda dim, tag, x, y, z, _: size + growth * max(math.hypot(x, y) - 1, 0))
-        gmsh.model.mesh.generate(2)
         gmsh.option.setNumber("Mesh.ScalingFactor", radius)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder) / "plate.msh"
-            gmsh.write(str(draft))
-            draft.replace(path)
-    finally:
-        gmsh.finalize()
-    return path
+        gmsh.model.mesh.setSizeCallback(lambda dim, tag, x, y, z, _: size + growth * max(math.hypot(x, y) - 1, 0))
+    return Path(path)

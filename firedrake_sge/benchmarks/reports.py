@@ -1,4 +1,4 @@
-"""Writing the benchmarks' tables."""
+"""Reading and writing the benchmarks' tables."""
 
 import csv
 import io
@@ -36,3 +36,9 @@ def write_table(stem: Path, title: str, rows: Sequence[Row]) -> str:
     markdown = f"# {title}\n\n{markdown_table(rows)}"
     write_text(stem.with_suffix(".md"), markdown)
     return markdown
+
+
+def published_rows(name: str) -> list[dict[str, str]]:
+    """The figures that Huang and Tang print, from coarse mesh to fine along each row."""
+    with open(Path(__file__).parent / "data" / f"published-{name}.csv") as file:
+        return list(csv.DictReader(file))
