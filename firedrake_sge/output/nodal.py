@@ -37,7 +37,7 @@ def named_fields(response: Response) -> dict[str, ufl.core.expr.Expr]:
     return {
         "displacement": response.u,
         "strain": response.strain,
-        "stress": response.stress,
+        "stress": response.stress_3d,
         "von_mises": response.von_mises,
         "pressure": response.pressure,
         "double_stress_norm": magnitude(response.double_stress),

@@ -21,6 +21,7 @@ from .nodal import EDGES, Grid, magnitude, named_fields, sample
 # Faces are cut into about this many triangles in all, which Matplotlib draws within a second or two.
 _TRIANGLE_BUDGET = 30_000
 _VISIBLE_DEFORMATION = 0.1
+_LIGHT_DIRECTION = np.array([1, -4, 8]) / 9
 
 
 def plot(
@@ -80,7 +81,7 @@ def _draw(
     points, values = grid.points, grid.values["colour"]
     dimension = points.shape[1]
     if axes is None:
-        axes = plt.figure(layout="constrained").add_subplot(projection="3d" if dimension == 3 else None)
+        axes = plt.figure(layout="compressed").add_subplot(projection="3d" if dimension == 3 else None)
     if deformed:
         scale = _magnification(grid) if isinstance(deformed, bool | np.bool_) else float(deformed)
         points = points + scale * grid.values["displacement"]
@@ -151,15 +152,19 @@ def _draw_surface(
     axes: Any, points: np.ndarray, values: np.ndarray, pieces: np.ndarray, style: dict[str, Any]
 ) -> ScalarMappable:
     style = {"antialiased": False, "linewidth": 0, "rasterized": True} | style
-    low, high = style.pop("vmin", None), style.pop("vmax", None)
-    surface = Poly3DCollection(points[:, pieces].reshape(-1, 3, 3), **style)
-    surface.set_array(values[:, pieces].mean(axis=2).ravel())
-    surface.set_clim(low, high)
-    surface.norm.autoscale_None(values)
-    axes.add_collection3d(surface)
+    colours = ScalarMappable(style.pop("norm", None), style.pop("cmap", None))
+    colours.set_clim(style.pop("vmin", None), style.pop("vmax", None))
+    colours.norm.autoscale_None(values)
+    # Without a light, edges and holes vanish wherever the field is smooth.
+    normals = np.cross(points[:, pieces[0, 1]] - points[:, 0], points[:, pieces[0, 2]] - points[:, 0])
+    light = 0.65 + 0.35 * np.abs(normals @ _LIGHT_DIRECTION) / np.linalg.norm(normals, axis=1)
+    rgba = colours.to_rgba(values[:, pieces].mean(axis=2))
+    rgba[..., :3] *= light[:, None, None]
+    triangles = points[:, pieces].reshape(-1, 3, 3)
+    axes.add_collection3d(Poly3DCollection(triangles, facecolors=rgba.reshape(-1, 4), **style))
     lower, upper = points.min(axis=(0, 1)), points.max(axis=(0, 1))
     axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), zlim=(lower[2], upper[2]))
     axes.set_box_aspect(upper - lower, zoom=0.9)
     for axis, share in zip((axes.xaxis, axes.yaxis, axes.zaxis), (upper - lower) / (upper - lower).max(), strict=True):
-        axis.set_major_locator(MaxNLocator(max(1, round(5 * share))))
-    return surface
+        axis.set_major_locator(MaxNLocator(max(1, round(5 * share)), steps=[1, 2, 5, 10]))
+    return colours

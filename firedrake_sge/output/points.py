@@ -135,8 +135,11 @@ def _candidates(corners: np.ndarray, reach: np.ndarray, points: np.ndarray) -> I
     centres = corners.mean(axis=1)
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) + 2 * reach
     # Squared distances to absurdly remote points would overflow in the tree.
-    (close,) = np.nonzero(np.abs(points).max(axis=1) <= np.abs(centres).max() + radii.max())
-    tree = KDTree(points[close])
+    bound = np.abs(centres).max() + radii.max()
+    (close,) = np.nonzero(np.abs(points).max(axis=1) <= bound)
+    # Firedrake's kernels make the process flush denormals, and SciPy's tree then crashes on coordinates of 0.
+    tree = KDTree(points[close] + 2 * bound)
+    centres, radii = centres + 2 * bound, radii + 8 * np.spacing(bound)
     counts = tree.query_ball_point(centres, radii, return_length=True)
     (occupied,) = np.nonzero(counts)
     batch = np.cumsum(counts[occupied]) // _PAIRS_PER_BATCH
