@@ -1,0 +1,79 @@
+"""Small operations on PETSc matrices and vectors."""
+
+import firedrake as fd
+import numpy as np
+import scipy.sparse
+import ufl
+from firedrake.petsc import PETSc
+
+
+def assemble_matrix(form: ufl.BaseForm) -> PETSc.Mat:
+    return fd.assemble(form, mat_type="aij").petscmat
+
+
+def vector_of(function: fd.Function | fd.Cofunction) -> PETSc.Vec:
+    """A copy of the owned values."""
+    with function.dat.vec_ro as values:
+        return values.copy()
+
+
+def vector_like(layout: PETSc.Vec, values: np.ndarray) -> PETSc.Vec:
+    vector = layout.duplicate()
+    vector.array[:] = values
+    return vector
+
+
+def store(vector: PETSc.Vec, function: fd.Function | fd.Cofunction) -> fd.Function | fd.Cofunction:
+    with function.dat.vec_wo as values:
+        vector.copy(values)
+    return function
+
+
+def times(matrix: PETSc.Mat, vector: PETSc.Vec) -> PETSc.Vec:
+    product = matrix.createVecLeft()
+    matrix.mult(vector, product)
+    return product
+
+
+def transpose_times(matrix: PETSc.Mat, vector: PETSc.Vec) -> PETSc.Vec:
+    product = matrix.createVecRight()
+    matrix.multTranspose(vector, product)
+    return product
+
+
+def owned_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:
+    """This rank's rows, with global column numbers."""
+    starts, columns, values = matrix.getValuesCSR()
+    return scipy.sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.getSize()[1]))
+
+
+def from_owned_rows(rows: scipy.sparse.sparray, column_layout: PETSc.Vec) -> PETSc.Mat:
+    """The inverse of `owned_rows`, for a matrix that acts on vectors like `column_layout`."""
+    rows = scipy.sparse.csr_array(rows)
+    rows.sum_duplicates()
+    return PETSc.Mat().createAIJ(
+        ((rows.shape[0], None), column_layout.getSizes()),
+        csr=(rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data),
+        comm=column_layout.comm,
+    )
+
+
+def diagonal_matrix(diagonal: PETSc.Vec) -> PETSc.Mat:
+    shape = (diagonal.getLocalSize(), diagonal.getSize())
+    first = diagonal.getOwnershipRange()[0]
+    rows = np.arange(shape[0])
+    return from_owned_rows(scipy.sparse.coo_array((diagonal.array_r, (rows, first + rows)), shape=shape), diagonal)
+
+
+def row_equilibration(matrix: PETSc.Mat) -> PETSc.Vec:
+    """The factors that give each row length one. An empty row gets the factor one."""
+    lengths = np.sqrt(owned_rows(matrix).power(2).sum(axis=1))
+    return vector_like(matrix.createVecLeft(), 1 / np.where(lengths > 0, lengths, 1))
+
+
+def join(blocks: list[list[PETSc.Mat | None]]) -> PETSc.Mat:
+    """One sparse matrix made of `blocks`."""
+    if len(blocks) == len(blocks[0]) == 1:
+        return blocks[0][0]
+    comm = next(block for block in blocks[0] if block is not None).comm
+    return PETSc.Mat().createNest(blocks, comm=comm).convert("aij")

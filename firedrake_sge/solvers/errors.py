@@ -1,0 +1,25 @@
+"""The ways in which a solve fails."""
+
+import firedrake as fd
+from firedrake.petsc import PETSc
+
+
+def not_positive_definite() -> ValueError:
+    return ValueError(
+        "The stiffness matrix is not positive definite. Most likely the penalty is too small for this mesh: "
+        "use the default Scheme(), or a larger penalty. Otherwise a part of the body is free to move."
+    )
+
+
+def not_converged(ksp: PETSc.KSP) -> fd.ConvergenceError:
+    reason = f"{_name(PETSc.KSP.ConvergedReason, ksp.getConvergedReason())}"
+    if failure := ksp.pc.getFailedReason():
+        reason += f" ({_name(PETSc.PC.FailedReason, failure)})"
+    return fd.ConvergenceError(
+        f"The linear solve failed after {ksp.getIterationNumber()} iterations, with PETSc's reason {reason}. "
+        "Try solver='direct', or solver_parameters={'ksp_monitor': None} to watch it and a larger 'ksp_max_it'."
+    )
+
+
+def _name(enumeration: type, value: int) -> str:
+    return max((name for name in dir(enumeration) if getattr(enumeration, name) == value), key=len, default=str(value))

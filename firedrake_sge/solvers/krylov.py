@@ -1,0 +1,123 @@
+"""Runs PETSc's solvers on the displacement system and its constraints."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+from petsctools import OptionsManager, flatten_parameters
+
+from .algebra import join, times, vector_like
+from .errors import not_converged, not_positive_definite
+from .system import Constraint, DisplacementSystem
+
+_SADDLE_POINT_OPTIONS = {
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 100,
+    "ksp_gmres_cgs_refinement_type": "refine_always",
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "schur",
+    "pc_fieldsplit_schur_fact_type": "full",
+    # Exact, as this block has no entry between two cells.
+    "fieldsplit_constraints": {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "ilu"},
+    "fieldsplit_constraints_sub_pc_factor_zeropivot": 0.0,
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to solve with the symmetric positive definite `matrix`.
+
+    `options` serve when that is the whole problem, and `block_options` when it is the Schur complement in the
+    preconditioner of a saddle point. `set_up` finishes the PC after the options are read.
+    """
+
+    matrix: PETSc.Mat
+    options: Mapping[str, Any]
+    block_options: Mapping[str, Any]
+    set_up: Callable[[PETSc.PC], None]
+    tolerance: float
+
+
+def run(
+    system: DisplacementSystem, constraints: Sequence[Constraint], method: Method, overrides: Mapping[str, Any]
+) -> tuple[PETSc.Vec, list[PETSc.Vec], int]:
+    """Return the unknowns of the system, those of each constraint, and the number of outer iterations."""
+    preset = _SADDLE_POINT_OPTIONS | {"fieldsplit_u": method.block_options} if constraints else method.options
+    limits = {"ksp_rtol": method.tolerance, "ksp_atol": 0.0, "ksp_max_it": 500}
+    options = OptionsManager(limits | flatten_parameters(preset) | flatten_parameters(overrides), default_prefix="sge")
+    ksp = PETSc.KSP().create(system.matrix.comm)
+    try:
+        with options.inserted_options():
+            ksp.setOptionsPrefix(options.options_prefix)
+            if constraints:
+                x, ys = _solve_saddle_point(ksp, system, constraints, method)
+            else:
+                x, ys = _solve_definite(ksp, system, method), []
+        return x, ys, ksp.getIterationNumber()
+    finally:
+        # In parallel, PETSc would keep the factors until its next garbage collection.
+        ksp.destroy()
+
+
+def _solve_definite(ksp: PETSc.KSP, system: DisplacementSystem, method: Method) -> PETSc.Vec:
+    ksp.setOperators(method.matrix)
+    ksp.setFromOptions()
+    method.set_up(ksp.pc)
+    return _solve(ksp, system.rhs)
+
+
+def _solve_saddle_point(
+    ksp: PETSc.KSP, system: DisplacementSystem, constraints: Sequence[Constraint], method: Method
+) -> tuple[PETSc.Vec, list[PETSc.Vec]]:
+    row, column = join([[c.row] for c in constraints]), join([[c.column for c in constraints]])
+    operator, relaxed = (
+        PETSc.Mat().createNest([[_block_diagonal(blocks), row], [column, system.matrix]], comm=ksp.comm)
+        for blocks in ([c.diagonal for c in constraints], [c.relaxed for c in constraints])
+    )
+    parts = [*(c.rhs for c in constraints), system.rhs]
+    rhs = PETSc.Vec().createWithArray(np.concatenate([part.array_r for part in parts]), comm=ksp.comm)
+
+    def split(vector: PETSc.Vec) -> list[PETSc.Vec]:
+        pieces = np.split(vector.array_r, np.cumsum([part.getLocalSize() for part in parts[:-1]]))
+        return [vector_like(part, piece) for part, piece in zip(parts, pieces, strict=True)]
+
+    ksp.setOperators(operator, relaxed)
+    ksp.setFromOptions()
+    if ksp.pc.getType() == "fieldsplit":
+        ksp.pc.setFieldSplitIS(*zip(("constraints", "u"), operator.getNestISs()[0], strict=True))
+        ksp.pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, method.matrix)
+        ksp.pc.setUp()
+        block = ksp.pc.getFieldSplitSubKSP()[1]
+        block.setOperators(method.matrix)
+        method.set_up(block.pc)
+
+    # The residual measures the error's energy, so compare it with the solution's energy, as conjugate gradients
+    # does. The size of the right side is smaller than that by a power of the mesh size.
+    guess = rhs.duplicate()
+    ksp.pc.apply(rhs, guess)
+    x = split(guess)[-1]
+    energy = x.dot(times(system.matrix, x))
+    if np.isfinite(energy):
+        ksp.setTolerances(atol=max(ksp.atol, ksp.rtol * np.sqrt(abs(energy))), rtol=ksp.rtol * 1e-4)
+    *ys, x = split(_solve(ksp, rhs))
+    return x, ys
+
+
+def _solve(ksp: PETSc.KSP, rhs: PETSc.Vec) -> PETSc.Vec:
+    solution = rhs.duplicate()
+    solution.set(0)
+    if rhs.norm() == 0:
+        return solution
+    ksp.solve(rhs, solution)
+    reasons = PETSc.KSP.ConvergedReason
+    if ksp.getConvergedReason() in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC):
+        raise not_positive_definite() from not_converged(ksp)
+    if ksp.is_diverged or not np.isfinite(solution.norm()):
+        raise not_converged(ksp)
+    return solution
+
+
+def _block_diagonal(blocks: list[PETSc.Mat]) -> PETSc.Mat:
+    return join([[block if other is block else None for other in blocks] for block in blocks])
