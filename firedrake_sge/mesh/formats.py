@@ -1,0 +1,62 @@
+"""Choose the reader for a file, and turn whatever goes wrong in it into a `MeshFileError`."""
+
+import contextlib
+import io
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from .abaqus_files import read_abaqus
+from .contents import Contents, Group, MeshFileError, block_starts, tagged_groups
+from .gmsh_files import read_gmsh
+
+# The cell data in which formats keep a group's number.
+_TAG_ARRAYS = (
+    "gmsh:physical",
+    "medit:ref",
+    "netgen:index",
+    "nastran:ref",
+    "su2:tag",
+    "tetgen:ref",
+    "ugrid:ref",
+    "avsucd:material",
+    "CellEntityIds",
+)
+
+
+def read_contents(path: Path) -> Contents:
+    if path.stat().st_size == 0:
+        raise MeshFileError("it is empty.")
+    reader = {".msh": read_gmsh, ".inp": read_abaqus}.get(path.suffix.lower(), _read_other)
+    printed = io.StringIO()
+    try:
+        # meshio prints its complaints and then exits; on a damaged file it raises nearly anything.
+        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(io.StringIO()):
+            return reader(path)
+    except (MeshFileError, OSError):
+        raise
+    except ImportError as error:
+        raise MeshFileError(f"its format needs the Python package {error.name}.") from error
+    except (Exception, SystemExit) as error:
+        detail = printed.getvalue().strip() if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
+        raise MeshFileError(f"it is damaged or cut short ({detail or 'not in the format of its extension'}).") from error
+
+
+def _read_other(path: Path) -> Contents:
+    if not path.name.lower().endswith(tuple(meshio.extension_to_filetypes)):
+        known = " ".join(sorted(meshio.extension_to_filetypes))
+        raise MeshFileError(f"its extension is not that of a mesh format. These are: {known}.")
+    mesh = meshio.read(path)
+    contents = Contents(mesh.points, mesh.cells, node_sets=dict(mesh.point_sets))
+    if tags := next((mesh.cell_data[name] for name in _TAG_ARRAYS if name in mesh.cell_data), None):
+        names = {(int(v[1]), int(v[0])): name for name, v in mesh.field_data.items() if np.shape(v) == (2,)}
+        contents.groups += tagged_groups(mesh.cells, np.concatenate(tags).ravel(), names)
+    if "cell_tags" in mesh.cell_data:  # MED: each element is in one family, and each family in some groups
+        families = np.concatenate(mesh.cell_data["cell_tags"])
+        for family, group_names in getattr(mesh, "cell_tags", {}).items():
+            contents.groups += [Group(np.flatnonzero(families == family), name) for name in group_names]
+    for name, parts in mesh.cell_sets.items():
+        elements = [start + np.asarray(part, int) for start, part in zip(block_starts(mesh.cells), parts, strict=False)]
+        contents.groups.append(Group(np.concatenate(elements), name))
+    return contents

@@ -1,0 +1,163 @@
+"""From the names and numbers that users give to the ids that Firedrake integrates over."""
+
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral
+
+import firedrake as fd
+import numpy as np
+from firedrake.mg.utils import get_level
+
+Names = dict[str, tuple[int, ...]]
+
+BOUNDARY_LABEL = "Face Sets"
+REGION_LABEL = "Cell Sets"
+WHOLE_BOUNDARY = "on_boundary"
+_ATTRIBUTE = "firedrake_sge_names"
+
+
+def number_alias(number: int) -> str:
+    """The name under which a numbered group is kept when overlaps have split it into other ids."""
+    return f"#{number}"
+
+
+def set_names(
+    mesh: fd.MeshGeometry, boundaries: Mapping[str, Iterable[int]], regions: Mapping[str, Iterable[int]]
+) -> None:
+    """Name the boundary ids and region ids of a mesh and of its refinements."""
+    tables = {
+        label: {_composed(name): tuple(int(i) for i in ids) for name, ids in names.items()}
+        for label, names in ((BOUNDARY_LABEL, boundaries), (REGION_LABEL, regions))
+    }
+    mesh.topology_dm.setAttr(_ATTRIBUTE, tables)
+
+
+def boundary_names(mesh: fd.MeshGeometry) -> Names:
+    """The ids of each named boundary or interior surface, as ``ds`` and ``dS`` take them."""
+    return _names(mesh, BOUNDARY_LABEL)
+
+
+def region_names(mesh: fd.MeshGeometry) -> Names:
+    """The ids of each named region, as ``dx`` takes them."""
+    return _names(mesh, REGION_LABEL)
+
+
+def boundary_ids(mesh: fd.MeshGeometry, where: object) -> tuple[int | str, ...]:
+    """Resolve an id, a name, ``"on_boundary"`` or a tuple of these to distinct ids. Collective.
+
+    Raises ``ValueError`` for anything that is unknown, or that lies wholly inside the body.
+    """
+    names = boundary_names(mesh)
+    present = _ids_in_use(mesh, BOUNDARY_LABEL)
+    exterior = _ids_in_use(mesh, BOUNDARY_LABEL, among=_exterior_facets(mesh))
+    keys = _keys(where, "where")
+    found: set[int] = set()
+    for key in keys:
+        if key == WHOLE_BOUNDARY:
+            continue
+        ids = _look_up(key, names, present)
+        if not ids:
+            hint = " It is the name of a region." if key in region_names(mesh) else ""
+            known = _listing(names, exterior, WHOLE_BOUNDARY)
+            raise ValueError(f"The mesh has no boundary {key!r}.{hint} Its boundaries are: {known}.")
+        if not ids & exterior:
+            raise ValueError(
+                f"{key!r} is a surface inside the body, and conditions apply on the boundary only. "
+                f"The mesh's boundaries are: {_listing(names, exterior, WHOLE_BOUNDARY)}."
+            )
+        found |= ids & exterior
+    return (WHOLE_BOUNDARY,) if WHOLE_BOUNDARY in keys else tuple(sorted(found))
+
+
+def region_ids(mesh: fd.MeshGeometry, key: object) -> tuple[int, ...]:
+    """Resolve a region's id or name, or a tuple of these, to distinct ids. Collective."""
+    names = region_names(mesh)
+    present = _ids_in_use(mesh, REGION_LABEL)
+    found: set[int] = set()
+    for one in _keys(key, "A region"):
+        ids = _look_up(one, names, present)
+        if not ids:
+            hint = " It is the name of a boundary." if one in boundary_names(mesh) else ""
+            raise ValueError(f"The mesh has no region {one!r}.{hint} Its regions are: {_listing(names, present)}.")
+        found |= ids
+    return tuple(sorted(found))
+
+
+def cell_regions(mesh: fd.MeshGeometry) -> fd.Function:
+    """Each cell's region id as a DG0 function; 0 for a cell in no region. Collective."""
+    return _paint(mesh, {i: i for i in _ids_in_use(mesh, REGION_LABEL)}, "region")
+
+
+def region_indicator(mesh: fd.MeshGeometry, key: object) -> fd.Function:
+    """The DG0 function that is 1 in the given region and 0 elsewhere. Collective."""
+    return _paint(mesh, dict.fromkeys(region_ids(mesh, key), 1), "indicator")
+
+
+def _paint(mesh: fd.MeshGeometry, values: dict[int, int], name: str) -> fd.Function:
+    function = fd.Function(fd.FunctionSpace(mesh, "DG", 0), name=name)
+    nodes = function.cell_node_map().values_with_halo[:, 0]
+    data = function.dat.data_with_halos
+    for region in sorted(values):
+        data[nodes[mesh.cell_subset(region).indices]] = values[region]
+    return function
+
+
+def _names(mesh: fd.MeshGeometry, label: str) -> Names:
+    tables = mesh.topology_dm.getAttr(_ATTRIBUTE)
+    if tables is None:
+        # Refinement keeps the ids, so the coarsest mesh's names hold on every level.
+        hierarchy, _ = get_level(mesh)
+        if hierarchy is not None:
+            tables = hierarchy[0].topology_dm.getAttr(_ATTRIBUTE)
+    return dict(tables[label]) if tables else {}
+
+
+def _composed(name: str) -> str:
+    """One spelling for an accent, whether it was typed as one character or as two."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _keys(given: object, argument: str) -> list[int | str]:
+    keys: list[int | str] = []
+    for key in given if isinstance(given, tuple | list) else (given,):
+        if isinstance(key, str):
+            keys.append(_composed(key))
+        elif isinstance(key, Integral) and not isinstance(key, bool):
+            keys.append(int(key))
+        else:
+            raise TypeError(f"{argument} must be an id, a name or a tuple of these, not {given!r}.")
+    if not keys:
+        raise ValueError(f"{argument} must hold at least one id or name.")
+    return keys
+
+
+def _look_up(key: int | str, names: Names, present: set[int]) -> set[int]:
+    ids = names.get(key, ()) if isinstance(key, str) else names.get(number_alias(key), (key,))
+    return present.intersection(ids)
+
+
+def _listing(names: Names, ids: Collection[int], *extra: str) -> str:
+    entries = [repr(name) for name in (*(n for n in names if any(i in ids for i in names[n])), *extra)]
+    entries += [str(i) for i in sorted(ids)]
+    return ", ".join(entries) or "none"
+
+
+def _stratum(mesh: fd.MeshGeometry, label: str, value: int) -> np.ndarray:
+    plex = mesh.topology_dm
+    return plex.getStratumIS(label, value).indices if plex.getStratumSize(label, value) else np.empty(0, int)
+
+
+def _exterior_facets(mesh: fd.MeshGeometry) -> np.ndarray:
+    # Labels also cover the facets' edges and vertices, where an interior surface may meet the boundary.
+    points = _stratum(mesh, "exterior_facets", 1)
+    first, end = mesh.topology_dm.getHeightStratum(1)
+    return points[(first <= points) & (points < end)]
+
+
+def _ids_in_use(mesh: fd.MeshGeometry, label: str, among: np.ndarray | None = None) -> set[int]:
+    """The values that a label takes on any rank, on all points or on the given ones."""
+    plex = mesh.topology_dm
+    ids = [int(i) for i in plex.getLabelIdIS(label).indices] if plex.hasLabel(label) else []
+    if among is not None:
+        ids = [i for i in ids if np.isin(_stratum(mesh, label, i), among).any()]
+    return set().union(*mesh.comm.allgather(ids))
