@@ -15,7 +15,7 @@ from .system import Constraint, DisplacementSystem
 _SADDLE_POINT_OPTIONS = {
     "ksp_type": "fgmres",
     "ksp_gmres_restart": 100,
-    "ksp_gmres_cgs_refinement_type": "refine_always",
+    "ksp_orthogonalization_cgs_refinement_type": "refine_always",
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "schur",
     "pc_fieldsplit_schur_fact_type": "full",
