@@ -1,5 +1,31 @@
-"""Strain gradient elasticity in Firedrake."""
+"""Strain gradient elasticity in Firedrake. Importing this registers the elements "HT" and "HTW".
 
+The names below are the public interface; submodules are private.
+"""
+
+from .boundary import Clamped, LineForce, Pinned, PointForce, Symmetry, Traction
 from .elements import interpolate
+from .forms import Scheme, bilinear_form, essential_bcs, linear_form
+from .materials import Material
+from .mesh import read_mesh
+from .problem import solve
+from .solution import Solution, load
 
-__all__ = ["interpolate"]
+__all__ = [
+    "Clamped",
+    "LineForce",
+    "Material",
+    "Pinned",
+    "PointForce",
+    "Scheme",
+    "Solution",
+    "Symmetry",
+    "Traction",
+    "bilinear_form",
+    "essential_bcs",
+    "interpolate",
+    "linear_form",
+    "load",
+    "read_mesh",
+    "solve",
+]

@@ -74,7 +74,9 @@ class _BubbleEnriched(FIAT.CiarletElement):
             for number in sorted(entities):
                 groups = self._entity_moments(dim, number)
                 if dim == d - 1:
-                    groups.append(self.of_flux(directed_moments(self.cell, dim, number, self.frames[number].tangents, 1)))
+                    groups.append(
+                        self.of_flux(directed_moments(self.cell, dim, number, self.frames[number].tangents, 1))
+                    )
                 if dim == d:
                     groups.append(self.of_flux(rotations(self.cell)))
                 yield from (((dim, number), moments) for moments in groups)
@@ -113,9 +115,11 @@ class HuangTangPotential(_BubbleEnriched):
         if self.generators.dimension == 2:
             return super()._polynomials()
         # The cubic part p of a Nédélec field has p · x = 0.
-        terms = [np.add(exponents, unit) for exponents in self.generators.exponents for unit in np.eye(3, dtype=int)]
+        exponents = self.generators.exponents
+        terms = [np.add(powers, unit) for powers in exponents for unit in np.eye(3, dtype=int)]
         quartics = {tuple(term) for term in terms if term.sum() == 4}
-        return scipy.linalg.null_space([[float(tuple(term) == q) for term in terms] for q in sorted(quartics)])
+        covariant = scipy.linalg.null_space([[float(tuple(term) == q) for term in terms] for q in sorted(quartics)])
+        return np.kron(np.eye(len(exponents)), np.linalg.inv(self.generators.jacobian).T) @ covariant
 
     def _entity_moments(self, dimension: int, number: int) -> list[Moments]:
         one = np.ones((1, 1))

@@ -10,6 +10,29 @@ import finat.ufl
 import gem
 import ufl
 from finat.ufl import finiteelement
+from gem.optimise import replace_indices
+
+
+class StoredEntry(gem.Indexed):
+    """An entry of a `ComponentTensor` that stays a stored array, where `Indexed` would substitute the formula."""
+
+    __slots__ = ()
+
+    def __new__(cls, tensor: gem.Node, multiindex: tuple) -> gem.Node:
+        if not isinstance(tensor, gem.ComponentTensor):
+            return gem.Indexed(tensor, multiindex)
+        self = super().__new__(cls, gem.Variable("stand_in", tensor.shape), multiindex)
+        self.children = (tensor,)
+        self.free_indices = gem.gem.unique(self.free_indices + tensor.free_indices)
+        return self
+
+
+@replace_indices.register(StoredEntry)
+def _replace_in_stored_entry(node: StoredEntry, mapper: Any, substitution: tuple) -> gem.Node:
+    (tensor,) = node.children
+    multiindex = tuple(dict(substitution).get(index, index) for index in node.multiindex)
+    is_touched = any(index in tensor.free_indices for index, _ in substitution)
+    return StoredEntry(mapper(tensor, substitution) if is_touched else tensor, multiindex)
 
 
 def _domain(coordinate_mapping: Any) -> Any:

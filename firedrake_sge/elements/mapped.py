@@ -3,8 +3,9 @@
 The basis index stays a loop index and the tables hold a few scalar polynomials, so kernels are small and vectorise.
 """
 
-from collections.abc import Callable
-from functools import cache, cached_property
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import gem
@@ -17,10 +18,28 @@ from gem.optimise import remove_componenttensors
 from . import hooks
 from .dual import PointwiseDual
 from .polynomials import MultiIndex, Polynomial, multi_indices
-from .symbolic import vector_field
+from .symbolic import atom, stored_rows, vector_field
 from .transformation import BasisTransformation, CellGeometry
 
-Tabulation = dict[MultiIndex, gem.Node]
+Tabulation = Mapping[MultiIndex, gem.Node]
+# The values of some polynomials at the points, with a free index over the polynomials.
+Table = Callable[[list[Polynomial], gem.Index], gem.Node]
+
+
+class _LazyTabulation(Tabulation):
+    """The compiler asks for all derivatives up to an order, and then reads only the highest."""
+
+    def __init__(self, alphas: list[MultiIndex], of_order: Callable[[int], Tabulation]) -> None:
+        self._alphas, self._of_order = alphas, of_order
+
+    def __getitem__(self, alpha: MultiIndex) -> gem.Node:
+        return self._of_order(sum(alpha))[alpha]
+
+    def __iter__(self) -> Iterator[MultiIndex]:
+        return iter(self._alphas)
+
+    def __len__(self) -> int:
+        return len(self._alphas)
 
 
 class MappedElement(NeedsCoordinateMappingElement, FiatElement):
@@ -30,6 +49,11 @@ class MappedElement(NeedsCoordinateMappingElement, FiatElement):
         super().__init__(fiat_element)
         self._commuting = commuting
         self._generators = fiat_element.generators
+        # Reusing indices lets the compiler see that test and trial functions share their arrays.
+        self._indices: dict[str | int, gem.Index] = defaultdict(gem.Index)
+        self._coefficients = lru_cache(4)(
+            lambda jacobian: self._transformation.coefficients(CellGeometry(jacobian), self._indices["dof"])
+        )
         self._last_tabulation: tuple[Any, Tabulation] = (None, {})
 
     @cached_property
@@ -60,8 +84,9 @@ class MappedElement(NeedsCoordinateMappingElement, FiatElement):
             variables = self._generators.variables(points.T)
             shape = [len(numbers)] * bool(facet) + [index.extent for index in ps.indices]
 
-            def table(polynomial: Polynomial) -> gem.Node:
-                return gem.Indexed(gem.Literal(self._generators.evaluate(polynomial, variables).reshape(shape)), indices)
+            def table(polynomials: list[Polynomial], row: gem.Index) -> gem.Node:
+                values = [np.zeros(len(points)) + self._generators.evaluate(p, variables) for p in polynomials]
+                return gem.Indexed(gem.Literal(np.transpose(values).reshape(*shape, -1)), (*indices, row))
 
             self._last_tabulation = key, self._combine(order, table, jacobian)
         return self._last_tabulation[1]
@@ -73,35 +98,37 @@ class MappedElement(NeedsCoordinateMappingElement, FiatElement):
         if entity and entity[0] < self._generators.dimension:
             point = self.cell.get_entity_transform(*entity)(point[None])[0]
         variables = self._generators.variables(point)
-        jacobian = self._jacobian(coordinate_mapping)
-        return self._combine(order, lambda polynomial: self._generators.evaluate(polynomial, variables), jacobian)
 
-    def _combine(self, order: int, table: Callable[[Polynomial], gem.Node], jacobian: gem.Node) -> Tabulation:
-        (index,) = self.get_indices()
-        coefficients = self._transformation.coefficients(CellGeometry(jacobian), index)
-        fields = self._generators.monomials + self._generators.bubbles
-        table = cache(table)
+        def table(polynomials: list[Polynomial], row: gem.Index) -> gem.Node:
+            values = [gem.as_gem(self._generators.evaluate(p, variables)) for p in polynomials]
+            return gem.Indexed(gem.ListTensor(values), (row,))
 
-        def component(alpha: MultiIndex, c: int) -> gem.Node:
-            # Terms that are the same at every point come first, to be hoisted. A polynomial and its
-            # negative share a table.
-            constant, added, subtracted = [gem.Zero()], [], [gem.Zero()]
-            for field, coefficient in zip(fields, coefficients, strict=True):
-                match self._generators.derivative(field[c], alpha):
-                    case ():
-                        pass
-                    case ((exponents, value),) if not any(exponents):
-                        constant.append(gem.Product(gem.Literal(value), coefficient))
-                    case polynomial if polynomial[0][1] > 0:
-                        added.append(gem.Product(table(polynomial), coefficient))
-                    case polynomial:
-                        subtracted.append(gem.Product(table(tuple((e, -s) for e, s in polynomial)), coefficient))
-            return gem.Sum(*constant, *added) - gem.Sum(*subtracted)
+        return self._combine(order, table, self._jacobian(coordinate_mapping))
 
-        return {
-            alpha: vector_field([component(alpha, c) for c in range(self._generators.components)], index, self.value_shape)
-            for alpha in multi_indices(self._generators.dimension, order)
-        }
+    def _combine(self, order: int, table: Table, jacobian: gem.Node) -> Tabulation:
+        generators, (index,), dof = self._generators, self.get_indices(), self._indices["dof"]
+        fields = generators.monomials + generators.bubbles
+        alphas = multi_indices(generators.dimension, order)
+
+        @cache
+        def of_order(k: int) -> dict[MultiIndex, gem.Node]:
+            rows, row = [alpha for alpha in alphas if sum(alpha) == k], self._indices[k]
+            components = []
+            for c in range(generators.components):
+                derivatives = [[generators.derivative(field[c], alpha) for alpha in rows] for field in fields]
+                pairs = zip(derivatives, self._coefficients(jacobian), strict=True)
+                terms = [
+                    gem.Product(table(polynomials, row), factor) for polynomials, factor in pairs if any(polynomials)
+                ]
+                components.append(
+                    stored_rows(gem.Sum(*terms), (row, dof), index) if terms else [gem.Zero()] * len(rows)
+                )
+            return {
+                alpha: vector_field(values, index, self.value_shape)
+                for alpha, *values in zip(rows, *components, strict=True)
+            }
+
+        return _LazyTabulation(alphas, of_order)
 
     @property
     def dual_basis(self) -> tuple[gem.Node, PointSet]:
@@ -114,4 +141,4 @@ class MappedElement(NeedsCoordinateMappingElement, FiatElement):
     def _dual_weights(self, jacobian: gem.Node, point: gem.Index) -> gem.Node:
         (dof,) = self.get_indices()
         weights = remove_componenttensors(self._dual.weights(CellGeometry(jacobian), dof, point))
-        return vector_field(weights, dof, self.value_shape)
+        return vector_field([atom(weight) for weight in weights], dof, self.value_shape)

@@ -30,7 +30,8 @@ class Moments:
     def __call__(self, fields: Any) -> np.ndarray:
         """Apply them to anything with `Generators.tabulate`: shape (functional, field)."""
         return np.sum(
-            [np.tensordot(w, fields.tabulate(a, self.points), ((1, 2), (1, 2))) for a, w in self.weights.items()], axis=0
+            [np.tensordot(w, fields.tabulate(a, self.points), ((1, 2), (1, 2))) for a, w in self.weights.items()],
+            axis=0,
         )
 
     def of_curl(self) -> "Moments":

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-# Terms (exponents, coefficient) in the d + 1 barycentric coordinates and the d offsets from the centroid.
+# Terms (exponents, coefficient) in the d + 1 barycentric coordinates and the last d less their mean.
 # Expanding the bubbles in Cartesian monomials would cost three digits.
 Polynomial = tuple[tuple[tuple[int, ...], float], ...]
 Field = tuple[Polynomial, ...]
@@ -46,8 +46,9 @@ class Generators:
         d = self.dimension = vertices.shape[1]
         barycentric = np.linalg.inv(np.column_stack([np.ones(d + 1), vertices])).T
         self.centroid = vertices.mean(axis=0)
-        self._slopes = np.vstack([barycentric[:, 1:], np.eye(d)])
-        self._offsets = np.concatenate([barycentric[:, 0], -self.centroid])
+        self.jacobian = (vertices[1:] - vertices[0]).T
+        self._slopes = np.vstack([barycentric[:, 1:], barycentric[1:, 1:]])
+        self._offsets = np.concatenate([barycentric[:, 0], barycentric[1:, 0] - 1 / (d + 1)])
         self.derivative = cache(self._derivative)
         self.directions = d * (d - 1) // 2
         self.components = self.directions if potential else d

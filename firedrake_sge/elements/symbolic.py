@@ -4,6 +4,8 @@ import gem
 import numpy as np
 from gem.optimise import remove_componenttensors
 
+from .hooks import StoredEntry
+
 
 def lookup(table: np.ndarray, *indices: gem.Index | gem.VariableIndex) -> np.ndarray:
     """Index the leading axes of a numeric table; the rest form an array of scalars, with zeros dropped."""
@@ -16,15 +18,11 @@ def lookup(table: np.ndarray, *indices: gem.Index | gem.VariableIndex) -> np.nda
     return entries
 
 
-def stored_rows(entry: gem.Node, row_indices: tuple[gem.Index, ...], column: gem.Index, at: gem.Index) -> list[gem.Node]:
-    """Column `at` of a matrix that the kernel computes once, for test and trial functions alike."""
+def stored_rows(entry: gem.Node, indices: tuple[gem.Index, ...], at: gem.Index) -> list[gem.Node]:
+    """Column `at` of the array with this entry, which the kernel computes once for test and trial functions alike."""
     (entry,) = remove_componenttensors([entry])
-    matrix = gem.ComponentTensor(entry, (*row_indices, column))
-    # The compiler would substitute the formula into an `Indexed`, but not into a `FlexiblyIndexed`.
-    return [
-        gem.FlexiblyIndexed(matrix, (*((r, ()) for r in row), (0, ((at, 1),))))
-        for row in np.ndindex(matrix.shape[:-1])
-    ]
+    array = gem.ComponentTensor(entry, indices)
+    return [StoredEntry(array, (*row, at)) for row in np.ndindex(array.shape[:-1])]
 
 
 def atom(expression: gem.Node) -> gem.Node:
@@ -39,8 +37,7 @@ def vector_field(components: list[gem.Node], index: gem.Index, shape: tuple[int,
     """A FInAT table of shape (basis function, *shape), from components with the free index `index`."""
     if all(isinstance(component, gem.Zero) for component in components):
         return gem.Zero((index.extent, *shape))
-    atoms = [atom(component) for component in components]
     if not shape:
-        return gem.ComponentTensor(atoms[0], (index,))
+        return gem.ComponentTensor(components[0], (index,))
     c = gem.Index()
-    return gem.ComponentTensor(gem.Indexed(gem.ListTensor(atoms), (c,)), (index, c))
+    return gem.ComponentTensor(gem.Indexed(gem.ListTensor(components), (c,)), (index, c))

@@ -99,7 +99,7 @@ class BasisTransformation:
             + lookup(self._rotation_bubbles, f, k) @ rotation
         )
         if geometry.dimension == 2:
-            return stored_rows(monomial, (m,), i, at) + stored_rows(amounts[0], (f, k), i, at)
+            return stored_rows(monomial, (m, i), at) + stored_rows(amounts[0], (f, k, i), at)
         edges = self._element.bubble_directions
         directions = lookup(edges.transpose(0, 2, 1), f, c) - lookup(edges, f) @ normal * lookup(self._normals, f, c)
-        return stored_rows(monomial, (m,), i, at) + stored_rows(directions @ amounts, (f, k, c), i, at)
+        return stored_rows(monomial, (m, i), at) + stored_rows(directions @ amounts, (f, k, c, i), at)
