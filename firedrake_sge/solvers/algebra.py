@@ -77,3 +77,12 @@ def join(blocks: list[list[PETSc.Mat | None]]) -> PETSc.Mat:
         return blocks[0][0]
     comm = next(block for block in blocks[0] if block is not None).comm
     return PETSc.Mat().createNest(blocks, comm=comm).convert("aij")
+
+
+def galerkin_product(matrix: PETSc.Mat, inclusion: PETSc.Mat) -> PETSc.Mat:
+    product = matrix.ptap(inclusion)
+    # The product holds on to its work space, and a copy does not.
+    copy = product.copy()
+    product.destroy()
+    copy.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return copy

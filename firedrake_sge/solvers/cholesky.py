@@ -3,6 +3,7 @@
 from firedrake.petsc import PETSc
 
 from .errors import not_positive_definite
+from .krylov import Method
 
 OPTIONS = {
     "ksp_type": "preonly",
@@ -15,10 +16,16 @@ OPTIONS = {
 _MUMPS_SINGULAR = -10
 
 
+def method(matrix: PETSc.Mat) -> Method:
+    # The tolerance is that of the mixed form's outer iteration.
+    return Method(matrix, OPTIONS, OPTIONS, require_positive_pivots, 1e-12)
+
+
 def require_positive_pivots(pc: PETSc.PC) -> None:
     """MUMPS computes LDLᵀ, and so would factorise an indefinite matrix without complaint."""
     if pc.getType() != "cholesky" or pc.getFactorSolverType() != "mumps":
         return
+    pc.setUp()
     factor = pc.getFactorMatrix()
     status, negative_pivots = factor.getMumpsInfog(1), factor.getMumpsInfog(12)
     if status == _MUMPS_SINGULAR or (status >= 0 and negative_pivots > 0):

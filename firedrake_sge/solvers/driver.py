@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import firedrake as fd
-from firedrake.petsc import PETSc
 
 from ..forms import Discretisation
 from ..progress import stage
-from . import cholesky, krylov
+from . import cholesky, krylov, multigrid
 from .algebra import store
+from .hybrid import Hybridisation
 from .pressure import Pressure
 from .system import DisplacementSystem, Supports
 
-SOLVERS = ("auto", "direct")
+SOLVERS = ("auto", "direct", "multigrid", "hybrid")
 
 # The displacement form loses digits in proportion to λ/μ. Above this ratio the mixed form takes over.
-LMBDA_CAP = 100.0
+LMBDA_CAPS = {"direct": 100.0, "multigrid": 20.0, "hybrid": 20.0}
 
 
 @dataclass(frozen=True)
@@ -47,24 +47,36 @@ def solve_system(
     """Solve with the preset `solver`, with the PETSc options `solver_parameters` laid over it."""
     check_solver(solver, solver_parameters)
     V = fd.FunctionSpace(discretisation.mesh, "HT", 2)
-    mixed = discretisation.lmbda_over_mu > LMBDA_CAP
+    if solver == "auto":
+        solver = "direct"
+    cap = LMBDA_CAPS[solver]
+    mixed = discretisation.lmbda_over_mu > cap
+    hybrid = Hybridisation(V) if solver == "hybrid" else None
+
     with stage(V.comm, f"Assembling {V.dim():,} unknowns (a form's first use compiles it, which can take minutes)"):
-        system = DisplacementSystem(discretisation, V, Supports.of(discretisation, V), 0.0 if mixed else None)
-        pressure = Pressure(system, LMBDA_CAP) if mixed else None
-        matrix = system.capped_matrix(LMBDA_CAP) if mixed else system.matrix
-
-    def factorise(pc: PETSc.PC) -> None:
-        pc.setUp()
-        cholesky.require_positive_pivots(pc)
-
-    with stage(V.comm, "Solving by Cholesky factorisation"):
-        method = krylov.Method(matrix, cholesky.OPTIONS, cholesky.OPTIONS, factorise, 1e-12)
+        supports = Supports.of(discretisation, V)
+        space, supports = (hybrid.space, hybrid.supports(supports)) if hybrid else (V, supports)
+        system = DisplacementSystem(discretisation, space, supports, 0.0 if mixed else None)
+        pressure = Pressure(system, cap) if mixed else None
         constraints = [pressure.constraint] if pressure else []
+        if hybrid:
+            constraints.append(hybrid.constraint(system))
+
+    with stage(V.comm, f"Solving the {'mixed' if mixed else 'displacement'} form with the {solver} solver"):
+        matrix = pressure.schur_complement() if pressure else system.matrix
+        if hybrid:
+            method = hybrid.method(system, matrix, constraints[-1])
+        else:
+            method = cholesky.method(matrix) if solver == "direct" else multigrid.method(system, matrix)
+        if mixed and method.matrix is not matrix:
+            matrix.destroy()
         x, ys, iterations = krylov.run(system, constraints, method, solver_parameters or {})
 
-    p, residual = None, system.residual(x)
+    p, u, residual, load = None, system.displacement(x), system.residual(x), system.load
     if pressure:
         p = pressure.field(ys[0])
         residual += pressure.force(p)
-    u = store(system.displacement(x), fd.Function(V, name="displacement"))
-    return Result(u, p, iterations, store(residual, fd.Cofunction(V.dual())), store(system.load, fd.Cofunction(V.dual())))
+    if hybrid:
+        u, residual, load = hybrid.joined_displacement(u), hybrid.joined_force(residual), hybrid.joined_force(load)
+    forces = (store(force, fd.Cofunction(V.dual())) for force in (residual, load))
+    return Result(store(u, fd.Function(V, name="displacement")), p, iterations, *forces)

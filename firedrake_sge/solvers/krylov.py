@@ -111,8 +111,7 @@ def _solve(ksp: PETSc.KSP, rhs: PETSc.Vec) -> PETSc.Vec:
     if rhs.norm() == 0:
         return solution
     ksp.solve(rhs, solution)
-    reasons = PETSc.KSP.ConvergedReason
-    if ksp.getConvergedReason() in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC):
+    if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT:
         raise not_positive_definite() from not_converged(ksp)
     if ksp.is_diverged or not np.isfinite(solution.norm()):
         raise not_converged(ksp)

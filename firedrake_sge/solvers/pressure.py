@@ -2,10 +2,20 @@
 
 import firedrake as fd
 import numpy as np
+import scipy.sparse
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from .algebra import assemble_matrix, row_equilibration, store, times, transpose_times, vector_of
+from .algebra import (
+    assemble_matrix,
+    from_owned_rows,
+    owned_rows,
+    row_equilibration,
+    store,
+    times,
+    transpose_times,
+    vector_of,
+)
 from .errors import not_converged
 from .system import Constraint, DisplacementSystem
 
@@ -27,6 +37,10 @@ class Pressure:
         relaxed_s = fd.Function(s.function_space())
         relaxed_s.dat.data_wo[:] = np.minimum(s.dat.data_ro, lmbda_cap * mu.dat.data_ro)
         least_ratio = self.space.comm.allreduce((s.dat.data_ro / mu.dat.data_ro).min(initial=np.inf), MPI.MIN)
+
+        relaxation = np.concatenate(self.space.comm.allgather(np.unique(relaxed_s.dat.data_ro / s.dat.data_ro)[:2]))
+        self._is_relaxed_evenly = np.ptp(relaxation) == 0
+        self._system, self._lmbda_cap = system, lmbda_cap
 
         self._coupling = assemble_matrix(discretisation.pressure_coupling(p, v))
         divergence = assemble_matrix(fd.div(u) * q * fd.dx(degree=2))
@@ -52,6 +66,24 @@ class Pressure:
         for block in diagonal, relaxed:
             block.diagonalScale(self._scale, self._scale)
         self.constraint = Constraint(divergence, column, diagonal, relaxed, self._scale * rhs)
+
+    def schur_complement(self) -> PETSc.Mat:
+        """The stiffness matrix with λ capped, which is what eliminating the relaxed pressure leaves."""
+        if not self._is_relaxed_evenly:
+            # Elimination would then give a matrix that is not quite symmetric.
+            return self._system.capped_matrix(self._lmbda_cap)
+        # Far cheaper than a second assembly.
+        first, last = self._scale.getOwnershipRange()
+        size = self.space.finat_element.space_dimension()
+        blocks = owned_rows(self.constraint.relaxed)[:, first:last].tobsr((size, size))
+        blocks.data[:] = -np.linalg.inv(blocks.data)
+        inverse = blocks.tocoo()
+        shape = (last - first, self._scale.getSize())
+        inverse = scipy.sparse.coo_array((inverse.data, (inverse.row, inverse.col + first)), shape=shape)
+        matrix = self.constraint.column.matMult(from_owned_rows(inverse, self._scale).matMult(self.constraint.row))
+        matrix.axpy(1, self._system.matrix, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return matrix
 
     def field(self, y: PETSc.Vec) -> fd.Function:
         """The pressure that the constraint's unknown `y` stands for."""

@@ -1,0 +1,66 @@
+"""The hybrid method in UFL: a broken displacement, and multipliers that join its facet moments."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import dot, jump
+
+from ..boundary import Clamped, Pinned, Symmetry
+from ..constitutive import Expr
+from ..forms import Discretisation, Scheme
+from ..forms.discretisation import checked_skeleton
+from ..forms.measures import measure
+
+
+def hybrid_space(mesh: Any) -> fd.FunctionSpace:
+    """The broken "HT" space, times the normal (P2) and the tangential (P1) multipliers on facets."""
+    d = checked_skeleton(mesh).dimension
+    broken = fd.FunctionSpace(mesh, fd.BrokenElement(fd.FiniteElement("HT", mesh.ufl_cell(), 2)))
+    return broken * fd.FunctionSpace(mesh, "HDivT", 2) * fd.VectorFunctionSpace(mesh, "HDivT", 1, dim=d - 1)
+
+
+def hybrid_forms(
+    Z: Any, material: Any, *, body_force: Any = None, bcs: Any = (), scheme: Scheme | None = None
+) -> tuple[ufl.Form, ufl.Form]:
+    """The symmetric saddle point ``a == L`` on ``Z = hybrid_space(mesh)``. It needs no `DirichletBC`.
+
+    The first part of its solution is the displacement that `solve` finds. On the boundary the multipliers impose the
+    supports, and are zero where there are none.
+    """
+    if not hasattr(Z, "subspaces") or Z.ufl_element() != hybrid_space(Z.subspaces[0].mesh()).ufl_element():
+        raise TypeError(f"Z must be hybrid_space(mesh); got {Z}")
+    mesh = Z.subspaces[0].mesh()
+    problem = Discretisation(mesh, material, bcs=bcs, scheme=scheme, body_force=body_force, frozen=False)
+    if problem.lmbda_over_mu == np.inf:
+        raise ValueError("lmbda=math.inf has no form without a pressure; use solve(solver='hybrid'), which adds one")
+    (u, *trial), (v, *test) = fd.TrialFunctions(Z), fd.TestFunctions(Z)
+    flags = [problem.layout.covered_by(Clamped, Pinned, Symmetry), problem.layout.covered_by(Clamped, Pinned)]
+    holds_normal, holds_tangents = problem.skeleton.facet_field(np.column_stack(flags), shape=(2,))
+    n, ds = ufl.FacetNormal(mesh), measure("ds", mesh, 12)
+
+    def support(w: Expr, normal: Expr, tangential: Expr) -> ufl.Form:
+        return dot(w, _as_vector(holds_normal * normal, holds_tangents * tangential, n)) * ds
+
+    idle = (1 - holds_normal) * trial[0] * test[0] + (1 - holds_tangents) * dot(trial[1], test[1])
+    a = problem.bilinear(u, v) - idle * ds
+    a += continuity(u, *test) + continuity(v, *trial) + support(u, *test) + support(v, *trial)
+    L = problem.linear(v)
+    return a, L if problem.displacement is None else L + support(problem.displacement, *test)
+
+
+def continuity(u: Expr, normal: Expr, tangential: Expr) -> ufl.Form:
+    """The jump of `u` against the multipliers, over the interior facets."""
+    mesh = ufl.domain.extract_unique_domain(u)
+    multiplier = _as_vector(normal("+"), tangential("+"), ufl.FacetNormal(mesh)("+"))
+    return dot(jump(u), multiplier) * measure("dS", mesh, 2 * mesh.topological_dimension + 3)
+
+
+def _as_vector(normal: Expr, tangential: Expr, n: Expr) -> Expr:
+    if len(n) == 2:
+        return normal * n + tangential[0] * ufl.perp(n)
+    # Any axis that is far from the normal gives a basis of the facet. No regular mesh has a normal at this threshold.
+    axis = ufl.conditional(abs(n[0]) < 0.6543, ufl.as_vector([1, 0, 0]), ufl.as_vector([0, 1, 0]))
+    first = ufl.cross(n, axis)
+    return normal * n + tangential[0] * first + tangential[1] * ufl.cross(n, first)

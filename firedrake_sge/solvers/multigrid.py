@@ -1,0 +1,125 @@
+"""Multigrid on nested spaces: "HT", then continuous P2 on the same mesh, then P2 on the coarser meshes, if any.
+
+Each space lies inside the one above. So the transfers are inclusions, which leave a field and its divergence as they
+are, and the Galerkin products inherit every material and boundary term without a further form.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import firedrake as fd
+import numpy as np
+from firedrake.mg.utils import get_level
+from firedrake.petsc import PETSc
+
+from . import cholesky
+from .algebra import assemble_matrix, from_owned_rows, galerkin_product, owned_rows
+from .krylov import Method
+from .patches import MatrixPC, stars, sum_of_inverses
+from .system import DisplacementSystem
+
+CYCLE_OPTIONS = {
+    "pc_type": "mg",
+    "pc_mg_cycle_type": "w",
+    "mg_levels": {
+        "ksp_type": "chebyshev",
+        "ksp_max_it": 3,
+        "ksp_chebyshev_esteig": "0,0.1,0,1.1",
+        "esteig_ksp_type": "cg",
+        "pc_type": "python",
+    },
+    "mg_coarse": cholesky.OPTIONS,
+}
+CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "natural"}
+TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Level:
+    """An operator, its smoother, and the inclusion of the next coarser space."""
+
+    matrix: PETSc.Mat
+    smoother: PETSc.Mat
+    inclusion: PETSc.Mat
+
+    @classmethod
+    def of(cls, matrix: PETSc.Mat, patches: PETSc.Mat, inclusion: PETSc.Mat) -> "Level":
+        block_size = matrix.getSize()[0] // patches.getSize()[1]
+        smoother = sum_of_inverses(matrix, patches, block_size)
+        # Smoothing is bound by memory traffic, and the upper triangle in blocks is a third of the bytes.
+        matrix.setBlockSize(block_size)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return cls(matrix.convert("sbaij", PETSc.Mat()), smoother, inclusion)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """`levels` run from fine to coarse."""
+
+    levels: list[Level]
+    coarsest: PETSc.Mat
+
+    @classmethod
+    def of(cls, V: fd.FunctionSpace, matrix: PETSc.Mat, scale: PETSc.Vec | None = None) -> "Cycle":
+        """For a `matrix` on the "HT" space V, whose unknowns are the degrees of freedom over `scale`."""
+        quadratics = [fd.VectorFunctionSpace(mesh, "CG", 2) for mesh in nested_meshes(V.mesh())]
+        d = V.mesh().topological_dimension
+        levels = []
+        for fine, coarse in itertools.pairwise([V, *quadratics]):
+            inclusion = _inclusion(coarse, fine)
+            if fine is V:
+                # Stars of vertices (2D) or edges (3D) are the least that hold a basis of the divergence-free fields.
+                patches = stars(V, d - 2, block_size_of(V))
+                if scale is not None:
+                    inclusion.diagonalScale(1 / scale)
+            else:
+                patches = stars(fine, 0, d)
+            coarse_matrix = galerkin_product(matrix, inclusion)
+            levels.append(Level.of(matrix, patches, inclusion))
+            matrix = coarse_matrix
+        return cls(levels, matrix)
+
+    def set_up(self, pc: PETSc.PC) -> None:
+        if pc.getType() != "mg":
+            return
+        pc.setMGLevels(len(self.levels) + 1)
+        pc.setFromOptions()
+        pc.getMGCoarseSolve().setOperators(self.coarsest)
+        for number, level in enumerate(reversed(self.levels), 1):
+            pc.setMGInterpolation(number, level.inclusion)
+            smoother = pc.getMGSmoother(number)
+            smoother.setOperators(level.matrix)
+            smoother.setFromOptions()
+            if smoother.pc.getType() == "python" and smoother.pc.getPythonContext() is None:
+                smoother.pc.setPythonContext(MatrixPC(level.smoother))
+        pc.setUp()
+        cholesky.require_positive_pivots(pc.getMGCoarseSolve().pc)
+
+
+def method(system: DisplacementSystem, matrix: PETSc.Mat) -> Method:
+    cycle = Cycle.of(system.space, matrix, system.full_scale)
+    options, block_options = CONJUGATE_GRADIENTS | CYCLE_OPTIONS, {"ksp_type": "preonly"} | CYCLE_OPTIONS
+    return Method(cycle.levels[0].matrix, options, block_options, cycle.set_up, TOLERANCE)
+
+
+def block_size_of(V: fd.FunctionSpace) -> int:
+    """In 3D, "HT" has 12 unknowns on a facet and 6 in a cell."""
+    return 6 if V.mesh().topological_dimension == 3 else 1
+
+
+def nested_meshes(mesh: fd.MeshGeometry) -> list[fd.MeshGeometry]:
+    """The mesh, and those below it in its hierarchy, from fine to coarse."""
+    hierarchy, level = get_level(mesh)
+    if hierarchy is None or level != int(level):
+        return [mesh]
+    return [mesh, *reversed(hierarchy.meshes[: int(level)])]
+
+
+def _inclusion(coarse: fd.FunctionSpace, fine: fd.FunctionSpace) -> PETSc.Mat:
+    interpolation = assemble_matrix(fd.interpolate(fd.TrialFunction(coarse), fine))
+    # Entries that are zero but for rounding would widen the coarse matrix.
+    rows = owned_rows(interpolation)
+    largest = np.repeat(abs(rows).max(axis=1).toarray(), np.diff(rows.indptr))
+    rows.data[np.abs(rows.data) < 1e-12 * largest] = 0
+    rows.eliminate_zeros()
+    return from_owned_rows(rows, interpolation.createVecRight())
