@@ -82,7 +82,7 @@ def read_abaqus(path: Path) -> Contents:
     try:
         mesh = meshio.abaqus.read(io.StringIO("\n".join(deck)))
     except KeyError as error:
-        raise MeshFileError(f"an element uses node {error}, which the file does not define.") from None
+        raise MeshFileError(f"an element uses node {error.args[0]}, which the file does not define.") from None
 
     # meshio drops the file's own numbers, which the sets refer to.
     node_index = _index(_leading_numbers(nodes), "node")
@@ -90,8 +90,13 @@ def read_abaqus(path: Path) -> Contents:
     node_sets = _sets(cards, "NODE", "NSET", node_index)
     element_sets = _sets(cards, "ELEMENT", "ELSET", element_index)
 
-    contents = Contents(mesh.points, list(mesh.cells))
-    for name, numbers in element_sets.items():
+    # Abaqus lists the middle node of a second-order line between its ends.
+    blocks = [meshio.CellBlock("line", b.data[:, ::2]) if b.type == "line3" else b for b in mesh.cells]
+    contents = Contents(mesh.points, blocks)
+    _check_ending(path, cards[-1], contents)
+    # Sets that the user made come first, ahead of those that a mesher puts on each *ELEMENT line.
+    block_names = {card.options.get("ELSET") for card in element_cards}
+    for name, numbers in sorted(element_sets.items(), key=lambda item: item[0] in block_names):
         if not name.startswith("_"):  # Abaqus/CAE's own sets, from which it builds surfaces
             contents.groups.append(Group(_positions(numbers, element_index), name))
     for card in cards:
@@ -152,6 +157,20 @@ def _check_is_one_plain_mesh(cards: list[_Card]) -> None:
         moved = card.keyword in ("INSTANCE", "SYSTEM") and any(float(x) for row in card.rows() for x in row)
         if moved or (card.keyword == "NODE" and card.options.get("SYSTEM", "R").upper() != "R"):
             raise MeshFileError(f"its *{card.keyword} puts nodes in another coordinate system. {advice}")
+
+
+def _check_ending(path: Path, last: _Card, contents: Contents) -> None:
+    """The format has no end mark, so a file that is cut short can be told only by its symptoms."""
+    ends_in_data = last.keyword in ("ELEMENT", "ELSET", "NSET", "SURFACE")
+    last_byte = without_byte_order_mark(path.read_bytes()).rstrip(b" \t")[-1:]
+    ends_mid_line = ends_in_data and last_byte not in b"\r\n"
+    unused = contents.unused_nodes() if last.keyword == "ELEMENT" else 0
+    if ends_mid_line and unused:
+        raise MeshFileError(f"it is cut short: it ends within a line of elements, and {unused} nodes are in no cell.")
+    if unused:
+        contents.notes.append(f"it may be cut short: it ends among its elements, and {unused} nodes are in no cell.")
+    elif ends_mid_line:
+        contents.notes.append("it may be cut short: its last line has no line end.")
 
 
 def _known_type(card: _Card) -> tuple[str, int]:

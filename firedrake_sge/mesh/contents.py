@@ -26,6 +26,16 @@ class Contents:
     blocks: list[meshio.CellBlock]
     groups: list[Group] = field(default_factory=list)
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # warnings; each continues "FILE: "
+
+    def unused_nodes(self) -> int:
+        """How many nodes are in no element of the highest dimension."""
+        dimension = max((block.dim for block in self.blocks), default=0)
+        is_used = np.zeros(len(self.points), bool)
+        for block in self.blocks:
+            if block.dim == dimension:
+                is_used[block.data] = True
+        return int(np.count_nonzero(~is_used))
 
 
 def block_starts(blocks: list[meshio.CellBlock]) -> np.ndarray:

@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import re
 from pathlib import Path
+from typing import IO
 
 import meshio
 import numpy as np
@@ -23,6 +25,10 @@ _TAG_ARRAYS = (
     "avsucd:material",
     "CellEntityIds",
 )
+_NOT_FOR_MESHES = {".svg", ".wkt"}
+# meshio waits for ever for the missing lines of these. The values are the modes that it opens them in.
+_ENDLESS_WHEN_CUT_SHORT = {".mdpa": "rb", ".ply": "rb", ".off": "r", ".dat": "r", ".tec": "r"}
+_SILENT_WHEN_CUT_SHORT = {".obj", ".post", ".dato", ".su2", ".f3grid"}
 
 
 def read_contents(path: Path) -> Contents:
@@ -34,21 +40,55 @@ def read_contents(path: Path) -> Contents:
         # meshio prints its complaints and then exits; on a damaged file it raises nearly anything.
         with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(io.StringIO()):
             return reader(path)
-    except (MeshFileError, OSError):
+    except (MeshFileError, PermissionError):
         raise
     except ImportError as error:
         raise MeshFileError(f"its format needs the Python package {error.name}.") from error
     except (Exception, SystemExit) as error:
         detail = printed.getvalue().strip() if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
-        raise MeshFileError(f"it is damaged or cut short ({detail or 'not in the format of its extension'}).") from error
+        raise MeshFileError(
+            f"it is damaged or cut short ({detail or 'not in the format of its extension'})."
+        ) from error
+
+
+class _EndOfFileGuard:
+    """A file that raises when a reader keeps asking for lines after the last."""
+
+    def __init__(self, file: IO) -> None:
+        self._file = file
+        self._reads_past_the_end = 0
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._file, name)
+
+    def readline(self) -> str | bytes:
+        line = self._file.readline()
+        self._reads_past_the_end += not line
+        if self._reads_past_the_end > 100:
+            raise MeshFileError("it is cut short.")
+        return line
+
+
+def _read_with_meshio(path: Path) -> meshio.Mesh:
+    extension = path.suffix.lower()
+    known = sorted(meshio.extension_to_filetypes.keys() - _NOT_FOR_MESHES)
+    if not path.name.lower().endswith(tuple(known)):
+        raise MeshFileError(f"its extension is not that of a mesh format. These are: {' '.join(known)}.")
+    if extension in (".node", ".ele"):
+        for half in (path.with_suffix(".node"), path.with_suffix(".ele")):
+            if not half.is_file() or not re.search(rb"(?m)^\s*\d", half.read_bytes()):
+                raise MeshFileError(f"TetGen's format needs {half.name}, which is missing or empty.")
+    if extension in _ENDLESS_WHEN_CUT_SHORT:
+        with open(path, _ENDLESS_WHEN_CUT_SHORT[extension]) as file:
+            return meshio.read(_EndOfFileGuard(file), meshio.extension_to_filetypes[extension][0])
+    return meshio.read(path)
 
 
 def _read_other(path: Path) -> Contents:
-    if not path.name.lower().endswith(tuple(meshio.extension_to_filetypes)):
-        known = " ".join(sorted(meshio.extension_to_filetypes))
-        raise MeshFileError(f"its extension is not that of a mesh format. These are: {known}.")
-    mesh = meshio.read(path)
+    mesh = _read_with_meshio(path)
     contents = Contents(mesh.points, mesh.cells, node_sets=dict(mesh.point_sets))
+    if _SILENT_WHEN_CUT_SHORT.intersection(map(str.lower, path.suffixes)) and (unused := contents.unused_nodes()):
+        contents.notes.append(f"it may be cut short: {unused} nodes are in no cell.")
     if tags := next((mesh.cell_data[name] for name in _TAG_ARRAYS if name in mesh.cell_data), None):
         names = {(int(v[1]), int(v[0])): name for name, v in mesh.field_data.items() if np.shape(v) == (2,)}
         contents.groups += tagged_groups(mesh.cells, np.concatenate(tags).ravel(), names)

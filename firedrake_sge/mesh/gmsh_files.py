@@ -17,25 +17,39 @@ from .contents import Contents, Group, MeshFileError, block_starts, decode, tagg
 
 _SECTION_START = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
 _PHYSICAL_NAME = re.compile(r'^\s*(\d)\s+(\d+)\s+"(.*)"\s*$', re.MULTILINE)
-# Four one-digit numbers, each with a separator.
-_FEWEST_BYTES_AN_ITEM = {"Nodes": 8, "Elements": 4}
+_FEWEST_BYTES_AN_ITEM = 4  # two one-digit numbers, each with a separator
+_LARGEST_NODE_NUMBER = 200_000_000
+_NODES_OF_TYPE = {15: 1, 1: 2, 2: 3, 4: 4, 8: 3, 9: 6, 11: 10}  # Gmsh's simplices of first and second order
+_LONGEST_RUN = 4096
+_PARAMETRIC = "it has parametric nodes. Save it with Mesh.SaveParametric = 0."
 
 
 def read_gmsh(path: Path) -> Contents:
     sections = _sections(without_byte_order_mark(path.read_bytes()))
     version, binary, size_bytes = _format(sections)
-    for section in ("Nodes", "Elements"):
-        _check_count(sections, section, version, binary, size_bytes)
+    nodes, elements = (_claimed_count(sections, name, version, binary, size_bytes) for name in ("Nodes", "Elements"))
+    _check_nodes(sections["Nodes"], nodes, version, binary, size_bytes)
+    if version == 2 and not binary and (held := sections["Elements"].strip().count(b"\n")) != elements:
+        raise MeshFileError(f"its header claims {elements} elements, and it holds {held}.")
     names = {
         (int(dimension), int(number)): name
         for dimension, number, name in _PHYSICAL_NAME.findall(decode(sections.get("PhysicalNames", b"")))
         if name
     }
+    if version == 2 and binary:
+        sections["Elements"] = _merge_element_headers(sections["Elements"])
     with tempfile.TemporaryFile() as file:
         for section in ("MeshFormat", "Nodes", "Elements"):
             file.writelines([f"${section}\n".encode(), sections.pop(section), f"$End{section}\n".encode()])
         file.seek(0)
-        mesh = meshio.gmsh.main.read_buffer(file)
+        try:
+            mesh = meshio.gmsh.main.read_buffer(file)
+        except meshio.ReadError as error:
+            if "parametric" in str(error):
+                raise MeshFileError(_PARAMETRIC) from error
+            raise
+    if (held := block_starts(mesh.cells)[-1]) != elements:
+        raise MeshFileError(f"its header claims {elements} elements, and it holds {held}.")
 
     if version == 2:
         tags = mesh.cell_data.get("gmsh:physical")
@@ -55,6 +69,8 @@ def read_gmsh(path: Path) -> Contents:
 
 def _sections(data: bytes) -> dict[str, bytes]:
     """What stands between each ``$Name`` and its ``$EndName``."""
+    if b"\n" not in data:
+        data = data.replace(b"\r", b"\n")
     sections: dict[str, bytes] = {}
     position = 0
     while start := _SECTION_START.search(data, position):
@@ -79,25 +95,69 @@ def _format(sections: dict[str, bytes]) -> tuple[int, bool, int]:
     if "PartitionedEntities" in sections:
         raise MeshFileError("it is partitioned. Save it without partitions; Firedrake makes its own.")
     if "ParametricNodes" in sections:
-        raise MeshFileError("it has parametric nodes. Save it with Mesh.SaveParametric = 0.")
+        raise MeshFileError(_PARAMETRIC)
     return int(version[0]), binary == "1", int(size_bytes)
 
 
-def _check_count(sections: dict[str, bytes], section: str, version: int, binary: bool, size_bytes: int) -> None:
-    """Refuse a count that the section is too small for, before memory is set aside for it."""
+def _claimed_count(sections: dict[str, bytes], section: str, version: int, binary: bool, size_bytes: int) -> int:
+    """The number of nodes or elements in a section's header, if the section is large enough for them."""
     if section not in sections:
         raise MeshFileError(f"it has no ${section} section: it is cut short, or was saved before meshing.")
     body = sections[section]
-    if version == 4 and binary:
-        count = int(np.frombuffer(body, f"u{size_bytes}", 2)[1])
-    else:
-        count = int(body[:200].split()[0 if version == 2 else 1])
+    count = _header(body, version, binary, size_bytes)[0 if version == 2 else 1]
     if count == 0:
         raise MeshFileError(f"it has no {section.lower()}. Generate the mesh before saving it.")
-    if not 0 < count * _FEWEST_BYTES_AN_ITEM[section] <= len(body):
+    if not 0 < count * _FEWEST_BYTES_AN_ITEM <= len(body):
         raise MeshFileError(
             f"its header claims {count} {section.lower()}, which the {len(body)} bytes of ${section} cannot hold."
         )
+    return count
+
+
+def _header(body: bytes, version: int, binary: bool, size_bytes: int) -> list[int]:
+    if version == 4 and binary:
+        return np.frombuffer(body, f"u{size_bytes}", 4).tolist()
+    return [int(word) for word in body[:200].split()[: 1 if version == 2 else 4]]
+
+
+def _check_nodes(body: bytes, count: int, version: int, binary: bool, size_bytes: int) -> None:
+    """meshio leaves missing nodes uninitialised, and makes a table as long as the largest node number."""
+    header = _header(body, version, binary, size_bytes)
+    if version == 2 and binary:
+        held, lowest, highest = len(body) // 28, 1, count
+    elif version == 2:
+        numbers = np.array(body.split()[1::4], dtype=int)
+        held, lowest, highest = len(numbers), numbers.min(), numbers.max()
+    else:
+        blocks, _, lowest, highest = header
+        if binary:
+            held = (len(body) - 4 * size_bytes - blocks * (12 + size_bytes)) // (24 + size_bytes)
+        else:
+            held = len(body.split()) // 4 - 1 - blocks
+    if held < count:
+        raise MeshFileError(f"its header claims {count} nodes, and it holds {held}.")
+    if lowest < 1 or highest > _LARGEST_NODE_NUMBER:
+        raise MeshFileError(
+            f"its node numbers run from {lowest} to {highest}, and must lie between 1 and {_LARGEST_NODE_NUMBER:,}. "
+            "Renumber the nodes in Gmsh."
+        )
+
+
+def _merge_element_headers(body: bytes) -> bytes:
+    """Give a run of like elements one header. Gmsh writes one for each, which makes meshio several times slower."""
+    start = body.index(b"\n") + 1
+    words = np.frombuffer(body, np.int32, (len(body) - start) // 4, start)
+    parts = [body[:start]]
+    while len(words) > 3 and words[0] in _NODES_OF_TYPE and words[1] == 1 and words[2] >= 0:
+        kind, _, tags = words[:3].tolist()
+        width = 4 + tags + _NODES_OF_TYPE[kind]
+        rows = words[: min(len(words) // width, _LONGEST_RUN) * width].reshape(-1, width)
+        length = np.append((rows[:, :3] == words[:3]).all(axis=1), False).argmin()
+        if length == 0:
+            break
+        parts += [np.array([kind, length, tags], np.int32).tobytes(), rows[:length, 3:].tobytes()]
+        words = words[length * width :]
+    return b"".join([*parts, words.tobytes(), b"\n"])
 
 
 def _physical_numbers(entities: bytes, binary: bool, size_bytes: int) -> tuple[dict[int, list[int]], ...]:

@@ -34,7 +34,9 @@ def label_facets(contents: Contents, mesh: Simplices, notes: list[str]) -> tuple
         return mesh.facets, _label(len(mesh.facets), groups)
 
     facets, position = np.unique(np.concatenate([mesh.facets, mesh.exterior_facets]), axis=0, return_inverse=True)
-    groups = _restrict(groups, position) + _restrict(_node_set_groups(contents, mesh, groups), position[len(mesh.facets) :])
+    groups = _restrict(groups, position) + _restrict(
+        _node_set_groups(contents, mesh, groups), position[len(mesh.facets) :]
+    )
     return facets, _label(len(facets), groups)
 
 

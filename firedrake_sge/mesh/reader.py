@@ -77,6 +77,7 @@ def _read(path: Path, notes: list[str]) -> _LabelledMesh:
     if not path.is_file():
         raise MeshFileError("it is not a file.")
     contents = read_contents(path)
+    notes += contents.notes
     mesh = make_simplices(contents, notes)
     if (contact := find_contact(mesh)) is not None:
         notes.append(
