@@ -4,7 +4,9 @@ Format 1. The root attribute "firedrake_sge" holds the header. The displacement 
 2d + 1, which contains it exactly and does not depend on the HT basis. The response's fields are "field_0", ...
 """
 
+import errno
 import json
+import os
 import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +26,10 @@ from .files import on_first_rank, replacing
 
 FORMAT_VERSION = 1
 _HEADER = "firedrake_sge"
+
+# Generous bounds on what a file needs besides its fields.
+_FIXED_BYTES = 1 << 20
+_MESH_BYTES_PER_CELL = 1000
 
 
 class Contents(NamedTuple):
@@ -48,12 +54,17 @@ def save(contents: Contents, path: Path) -> None:
         "reactions": [[sorted(map(int, ids)), force.tolist()] for ids, force in contents.reactions.items()],
     }
     with stage(mesh.comm, f"Saving {path}"), replacing(mesh.comm, path) as scratch:
+        functions = {"u": embed(response.u)}
+        for number, field in enumerate(response.fields.values()):
+            # Explicit nodes, so that the file outlives a change of Firedrake's default ones.
+            space = discontinuous_space(mesh, field.ufl_shape, field.ufl_element().degree())
+            functions[f"field_{number}"] = fd.Function(space).interpolate(field)
+        size = _FIXED_BYTES + _MESH_BYTES_PER_CELL * mesh.comm.allreduce(mesh.cell_set.size)
+        size += sum(8 * function.function_space().dim() for function in functions.values())
+        on_first_rank(mesh.comm, lambda: _check_room(scratch, size, path))
         with fd.CheckpointFile(str(scratch), "w", comm=mesh.comm) as file:
-            file.save_function(embed(response.u), name="u")
-            for number, field in enumerate(response.fields.values()):
-                # Explicit nodes, so that the file outlives a change of Firedrake's default ones.
-                space = discontinuous_space(mesh, field.ufl_shape, field.ufl_element().degree())
-                file.save_function(fd.Function(space).interpolate(field), name=f"field_{number}")
+            for name, function in functions.items():
+                file.save_function(function, name=name)
         mesh.comm.Barrier()
         on_first_rank(mesh.comm, lambda: _write_header(scratch, header))
 
@@ -77,6 +88,19 @@ def load(path: Path, comm: MPI.Comm) -> Contents:
             raise ValueError(f"cannot load '{path}': it is damaged or was altered ({error})") from error
         u = fd.Function(fd.FunctionSpace(mesh, "HT", 2), name="displacement").interpolate(embedded)
     return Contents(Response(u, fields), iterations, energy, reactions)
+
+
+def _check_room(scratch: Path, size: int, path: Path) -> None:
+    """Claim the space once, because HDF5 does not recover from a full disk: it crashes when the process ends."""
+    try:
+        with scratch.open("wb") as file:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(error.errno, f"{error.strerror}: '{path}' needs up to {size / 1e6:.0f} MB") from error
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def _write_header(path: Path, header: dict[str, Any]) -> None:

@@ -29,7 +29,7 @@ class DataOnlyCheckpointFile(fd.CheckpointFile):
 
     def __init__(self, filename: str, comm: MPI.Comm) -> None:
         if not all(hasattr(fd.CheckpointFile, name) for name in ("_unpickle", "_load_ufl_element")):
-            raise ImportError("this version of Firedrake reads checkpoints in a way that firedrake-sge cannot make safe")
+            raise ImportError("firedrake-sge cannot read checkpoints safely with this version of Firedrake")
         super().__init__(filename, "r", comm=comm)
 
     def _unpickle(self, obj: np.void) -> Any:

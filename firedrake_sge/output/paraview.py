@@ -1,13 +1,14 @@
 """VTK files for ParaView.
 
-The XML is put together here because neither Firedrake's writer nor meshio's escapes names, or can store the
-regions' names as text.
+The XML is put together here because neither Firedrake's writer nor meshio's escapes names, or writes the field
+data that holds the regions' names.
 """
 
 import base64
 import re
 import zlib
 from pathlib import Path
+from typing import cast
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -21,6 +22,7 @@ from .nodal import Grid, named_fields, sample
 
 _QUADRATIC_CELL_TYPES = {2: 22, 3: 24}
 _BLOCK_BYTES = 1 << 20
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f]")  # XML cannot hold them
 
 
 def write(response: Response, path: Path) -> None:
@@ -34,7 +36,7 @@ def write(response: Response, path: Path) -> None:
     def write_grid(target: Path) -> None:
         with replacing(comm, target) as scratch:
             grid, names = sample(response, named_fields(response)), region_names(mesh)
-            on_first_rank(comm, lambda: grid and _save(_grid_document(grid, names), scratch))
+            on_first_rank(comm, lambda: _save(_grid_document(cast(Grid, grid), names), scratch))
 
     with stage(comm, f"Writing {path}"):
         if suffix == ".vtu":
@@ -52,7 +54,7 @@ def _save(document: Element, path: Path) -> None:
 
 
 def _index_document(grid_file: str) -> Element:
-    if re.search(r"[\x00-\x1f]", grid_file):
+    if _CONTROL_CHARACTERS.search(grid_file):
         raise ValueError(f"path must not contain control characters, but it has {grid_file!r}")
     document = Element("VTKFile", type="Collection", version="0.1")
     SubElement(SubElement(document, "Collection"), "DataSet", timestep="0", part="0", file=grid_file)
@@ -65,13 +67,11 @@ def _grid_document(grid: Grid, names: dict[str, tuple[int, ...]]) -> Element:
         compressor="vtkZLibDataCompressor",
     )
     body = SubElement(document, "UnstructuredGrid")
-    legend = [(name, region) for name, regions in names.items() for region in regions]
-    if legend:
-        field_data = SubElement(body, "FieldData")
-        text = SubElement(field_data, "Array", type="String", Name="region_names", format="binary")
-        text.set("NumberOfTuples", str(len(legend)))
-        text.text = _encode(b"".join(name.encode() + b"\0" for name, _ in legend))
-        _add_array(field_data, "region_ids", np.array([region for _, region in legend]))
+    # The names label arrays of ids, because meshio refuses a file that has an array of strings.
+    field_data = SubElement(body, "FieldData")
+    for name, ids in names.items():
+        if ids:
+            _add_array(field_data, "region " + _CONTROL_CHARACTERS.sub(" ", name), np.array(ids, np.int64))
 
     count, width = grid.cells.shape
     piece = SubElement(body, "Piece", NumberOfPoints=str(len(grid.points)), NumberOfCells=str(count))

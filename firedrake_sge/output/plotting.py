@@ -122,7 +122,8 @@ def _magnification(grid: Grid) -> float:
 def _surface(grid: Grid) -> np.ndarray:
     """The six nodes of each face that belongs to a single tetrahedron."""
     local = np.array([
-        [a, b, c, *(4 + EDGES.index(edge) for edge in ((a, b), (b, c), (a, c)))] for a, b, c in combinations(range(4), 3)
+        [a, b, c, *(4 + EDGES.index(edge) for edge in ((a, b), (b, c), (a, c)))]
+        for a, b, c in combinations(range(4), 3)
     ])
     corners = np.sort(grid.vertices[:, local[:, :3]].reshape(-1, 3), axis=1)
     _, first, counts = np.unique(corners, axis=0, return_index=True, return_counts=True)
@@ -140,7 +141,7 @@ def _subdivision(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_plane(
-    axes: Axes, points: np.ndarray, values: np.ndarray, pieces: np.ndarray, style: dict[str, Any]
+    axes: Any, points: np.ndarray, values: np.ndarray, pieces: np.ndarray, style: dict[str, Any]
 ) -> ScalarMappable:
     triangles = (points.shape[1] * np.arange(len(points))[:, None, None] + pieces).reshape(-1, 3)
     x, y = points.reshape(-1, 2).T

@@ -120,7 +120,8 @@ def _within_reach(corners: np.ndarray, reach: np.ndarray, points: np.ndarray) ->
         beyond = (-barycentric / np.linalg.norm(gradients, axis=2)[repeat]).max(axis=1)
         near = _Contacts(point, cell, barycentric, np.maximum(beyond, 0)).select(beyond <= reach[cell])
         out = near.distance > 0
-        near.barycentric[out], near.distance[out] = _nearest_on_surface(corners[near.cell[out]], points[near.point[out]])
+        nearest = _nearest_on_surface(corners[near.cell[out]], points[near.point[out]])
+        near.barycentric[out], near.distance[out] = nearest
         batches.append(near.select(near.distance <= reach[near.cell]))
     return _Contacts(*map(np.concatenate, zip(*batches, strict=True)))
 
