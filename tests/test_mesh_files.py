@@ -108,9 +108,10 @@ def reverse_one_region(model):
     model.mesh.reverse(model.getEntities(model.getDimension())[:1])
 
 
-def add_loose_point(model, within):
-    point = model.occ.addPoint(0.4, 0.4, 0)
-    model.occ.synchronize()
+def add_loose_point(model):
+    point = model.addDiscreteEntity(0)
+    model.mesh.addNodes(0, point, [9999], [9, 9, 9])
+    model.mesh.addElementsByType(point, 15, [], [9999])
     model.addPhysicalGroup(0, [point], name="loose")
 
 
@@ -120,7 +121,7 @@ WAYS = {
     "save all": ("bar.msh", {"SaveAll": 1}),
     "save all binary": ("bar.msh", {"SaveAll": 1, "Binary": 1}),
     "reversed": ("bar.msh", {"after_meshing": reverse_one_region}),
-    "unused node": ("bar.msh", {"extra": add_loose_point}),
+    "unused node": ("bar.msh", {"after_meshing": add_loose_point}),
     "abaqus": ("bar.inp", {}),
     "abaqus with node sets": ("bar.inp", {"SaveGroupsOfNodes": 1, "after_meshing": spread_numbers}),
 }

@@ -54,7 +54,8 @@ def read_mesh(path: str | os.PathLike[str], *, comm: MPI.Comm = fd.COMM_WORLD) -
         raise TypeError(f"path must be the name of a mesh file, not {type(path).__name__}.")
     path = Path(path).expanduser()
     notes: list[str] = []
-    outline = failure = None
+    outline: _LabelledMesh | None = None
+    failure: Exception | None = None
     if comm.rank == 0:
         try:
             labelled = _read(path, notes)

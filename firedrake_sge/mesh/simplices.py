@@ -127,7 +127,7 @@ def _orientations(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
         corners = ", ".join(describe_point(point) for point in points[cells[flat[0]]])
         more = f" So have {flat.size - 1} more." if flat.size > 1 else ""
         raise MeshFileError(
-            f"cell {flat[0] + 1} of {len(cells)}, in the file's order, has zero volume: its corners are {corners}.{more}"
+            f"cell {flat[0] + 1} of {len(cells)}, in file order, has zero volume: its corners are {corners}.{more}"
         )
     return volumes > 0
 
