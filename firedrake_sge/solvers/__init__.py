@@ -1,5 +1,7 @@
 """The direct, multigrid and hybrid solvers."""
 
-from .driver import Result, check_solver, solve_system
+from .choice import check_solver
+from .driver import Result, solve_system
+from .hybrid_forms import hybrid_forms, hybrid_space
 
-__all__ = ["Result", "check_solver", "solve_system"]
+__all__ = ["Result", "check_solver", "hybrid_forms", "hybrid_space", "solve_system"]

@@ -10,14 +10,10 @@ from ..forms import Discretisation
 from ..progress import stage
 from . import cholesky, krylov, multigrid
 from .algebra import store
+from .choice import LMBDA_CAPS, check_solver, choose
 from .hybrid import Hybridisation
 from .pressure import Pressure
 from .system import DisplacementSystem, Supports
-
-SOLVERS = ("auto", "direct", "multigrid", "hybrid")
-
-# The displacement form loses digits in proportion to λ/μ. Above this ratio the mixed form takes over.
-LMBDA_CAPS = {"direct": 100.0, "multigrid": 20.0, "hybrid": 20.0}
 
 
 @dataclass(frozen=True)
@@ -34,21 +30,13 @@ class Result:
     load: fd.Cofunction
 
 
-def check_solver(solver: str, solver_parameters: Mapping[str, Any] | None) -> None:
-    if solver not in SOLVERS:
-        raise ValueError(f"solver must be one of {', '.join(map(repr, SOLVERS))}, not {solver!r}.")
-    if solver_parameters is not None and not isinstance(solver_parameters, Mapping):
-        raise TypeError(f"solver_parameters must be a dict of PETSc options, not {type(solver_parameters).__name__}.")
-
-
 def solve_system(
     discretisation: Discretisation, solver: str = "auto", solver_parameters: Mapping[str, Any] | None = None
 ) -> Result:
     """Solve with the preset `solver`, with the PETSc options `solver_parameters` laid over it."""
     check_solver(solver, solver_parameters)
     V = fd.FunctionSpace(discretisation.mesh, "HT", 2)
-    if solver == "auto":
-        solver = "direct"
+    solver = choose(V, discretisation.lmbda_over_mu, solver)
     cap = LMBDA_CAPS[solver]
     mixed = discretisation.lmbda_over_mu > cap
     hybrid = Hybridisation(V) if solver == "hybrid" else None

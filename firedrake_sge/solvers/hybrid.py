@@ -61,7 +61,7 @@ class Hybridisation:
         """The augmentation vanishes on V. So V is the coarse space, and patches on facets take care of the jumps."""
         inclusion = self._inclusion.copy()
         inclusion.diagonalScale(1 / system.full_scale)
-        below = multigrid.Cycle.of(self._joined, galerkin_product(matrix, inclusion))
+        below = multigrid.Cycle.of(self._joined, galerkin_product(matrix, inclusion), system.discretisation.largest_iota)
 
         penalty = constraint.column.matMult(constraint.row)
         augmented = matrix.copy()
@@ -73,7 +73,7 @@ class Hybridisation:
         top = multigrid.Level.of(augmented, patches, inclusion)
         augmented.destroy()
 
-        cycle = multigrid.Cycle([top, *below.levels], below.coarsest)
-        inner = {"ksp_rtol": 1e-3, "ksp_atol": 0.0, "ksp_max_it": 200, "pc_mg_cycle_type": "v"}
-        options = multigrid.CONJUGATE_GRADIENTS | multigrid.CYCLE_OPTIONS | inner
+        cycle = multigrid.Cycle([top, *below.levels], below.coarsest, below.options)
+        inner = {"ksp_rtol": 1e-3, "ksp_atol": 0.0, "ksp_max_it": 200}
+        options = multigrid.CONJUGATE_GRADIENTS | cycle.options | inner
         return Method(top.matrix, options, options, cycle.set_up, multigrid.TOLERANCE)

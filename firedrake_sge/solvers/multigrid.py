@@ -6,6 +6,7 @@ are, and the Galerkin products inherit every material and boundary term without 
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -18,9 +19,8 @@ from .krylov import Method
 from .patches import MatrixPC, stars, sum_of_inverses
 from .system import DisplacementSystem
 
-CYCLE_OPTIONS = {
+_CYCLE_OPTIONS = {
     "pc_type": "mg",
-    "pc_mg_cycle_type": "w",
     "mg_levels": {
         "ksp_type": "chebyshev",
         "ksp_max_it": 3,
@@ -32,6 +32,7 @@ CYCLE_OPTIONS = {
 }
 CONJUGATE_GRADIENTS = {"ksp_type": "cg", "ksp_norm_type": "natural"}
 TOLERANCE = 1e-10
+_COARSEST_CELLS = 4000
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,10 @@ class Cycle:
 
     levels: list[Level]
     coarsest: PETSc.Mat
+    options: dict[str, Any]
 
     @classmethod
-    def of(cls, V: fd.FunctionSpace, matrix: PETSc.Mat, scale: PETSc.Vec | None = None) -> "Cycle":
+    def of(cls, V: fd.FunctionSpace, matrix: PETSc.Mat, iota: float, scale: PETSc.Vec | None = None) -> "Cycle":
         """For a `matrix` on the "HT" space V, whose unknowns are the degrees of freedom over `scale`."""
         quadratics = [fd.VectorFunctionSpace(mesh, "CG", 2) for mesh in nested_meshes(V.mesh())]
         d = V.mesh().topological_dimension
@@ -77,7 +79,12 @@ class Cycle:
             coarse_matrix = galerkin_product(matrix, inclusion)
             levels.append(Level.of(matrix, patches, inclusion))
             matrix = coarse_matrix
-        return cls(levels, matrix)
+        options = dict(_CYCLE_OPTIONS)
+        if iota > _mean_cell_size(V.mesh()) / 4:
+            # A function pays twice the penalty on the next finer mesh, and only more smoothing makes up for that.
+            heavy = {"ksp_max_it": 16, "ksp_chebyshev_esteig": "0,0.005,0,1.1"}
+            options |= {f"mg_levels_{number}": heavy for number in range(1, len(levels))}
+        return cls(levels, matrix, options)
 
     def set_up(self, pc: PETSc.PC) -> None:
         if pc.getType() != "mg":
@@ -97,8 +104,8 @@ class Cycle:
 
 
 def method(system: DisplacementSystem, matrix: PETSc.Mat) -> Method:
-    cycle = Cycle.of(system.space, matrix, system.full_scale)
-    options, block_options = CONJUGATE_GRADIENTS | CYCLE_OPTIONS, {"ksp_type": "preonly"} | CYCLE_OPTIONS
+    cycle = Cycle.of(system.space, matrix, system.discretisation.largest_iota, system.full_scale)
+    options, block_options = CONJUGATE_GRADIENTS | cycle.options, {"ksp_type": "preonly"} | cycle.options
     return Method(cycle.levels[0].matrix, options, block_options, cycle.set_up, TOLERANCE)
 
 
@@ -108,11 +115,25 @@ def block_size_of(V: fd.FunctionSpace) -> int:
 
 
 def nested_meshes(mesh: fd.MeshGeometry) -> list[fd.MeshGeometry]:
-    """The mesh, and those below it in its hierarchy, from fine to coarse."""
+    """The mesh, and those below it in its hierarchy down to the first that is cheap to factorise on."""
     hierarchy, level = get_level(mesh)
     if hierarchy is None or level != int(level):
         return [mesh]
-    return [mesh, *reversed(hierarchy.meshes[: int(level)])]
+    meshes = [mesh]
+    for coarser in reversed(hierarchy.meshes[: int(level)]):
+        meshes.append(coarser)
+        if cell_count(coarser) <= _COARSEST_CELLS:
+            break
+    return meshes
+
+
+def cell_count(mesh: fd.MeshGeometry) -> int:
+    return mesh.comm.allreduce(mesh.cell_set.size)
+
+
+def _mean_cell_size(mesh: fd.MeshGeometry) -> float:
+    corners = mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values]
+    return mesh.comm.allreduce(np.ptp(corners, axis=1).max(axis=1).sum()) / cell_count(mesh)
 
 
 def _inclusion(coarse: fd.FunctionSpace, fine: fd.FunctionSpace) -> PETSc.Mat:
