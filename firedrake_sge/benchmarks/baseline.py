@@ -35,15 +35,21 @@ class Baseline:
         exact = 2 * (self.degree - 1)
 
         form = (inner(sigma, eps) + iota2 * inner(grad(sigma), grad(eps))) * fd.dx(degree=exact)
-        form += iota2 * (
-            weight * inner(sigma, eps) - inner(dot(grad(sigma), n), eps) - inner(sigma, dot(grad(eps), n))
-        ) * fd.ds(degree=exact)
+        form += (
+            iota2
+            * (weight * inner(sigma, eps) - inner(dot(grad(sigma), n), eps) - inner(sigma, dot(grad(eps), n)))
+            * fd.ds(degree=exact)
+        )
         if self.family != "Argyris":
-            form += iota2 * (
-                avg(weight) / 2 * inner(jump(sigma), jump(eps))
-                - inner(dot(avg(grad(sigma)), n("+")), jump(eps))
-                - inner(jump(sigma), dot(avg(grad(eps)), n("+")))
-            ) * fd.dS(degree=exact)
+            form += (
+                iota2
+                * (
+                    avg(weight) / 2 * inner(jump(sigma), jump(eps))
+                    - inner(dot(avg(grad(sigma)), n("+")), jump(eps))
+                    - inner(jump(sigma), dot(avg(grad(eps)), n("+")))
+                )
+                * fd.dS(degree=exact)
+            )
         return form
 
     def solve(

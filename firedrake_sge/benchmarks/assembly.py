@@ -1,0 +1,138 @@
+"""Time compilation and assembly, against the same interior penalty form on continuous vector P3."""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import firedrake as fd
+import psutil
+import ufl
+
+import firedrake_sge as sge
+from firedrake_sge.benchmarks.baseline import P3
+from firedrake_sge.benchmarks.examples import EXAMPLES
+from firedrake_sge.benchmarks.reports import write_table
+
+_MODES = ("spectral", "vanilla")
+_LMBDA, _IOTA, _PENALTY = 1.0, 0.1, 16.0
+
+
+def _box(dim: int, n: int) -> fd.MeshGeometry:
+    return EXAMPLES[dim - 1].uniform_mesh(n)
+
+
+def _form(mesh: fd.MeshGeometry, clamped: int | str = "on_boundary") -> ufl.Form:
+    V = fd.FunctionSpace(mesh, "HT", 2)
+    material = sge.Material(1.0, _LMBDA, _IOTA)
+    return sge.bilinear_form(fd.TrialFunction(V), fd.TestFunction(V), material, bcs=[sge.Clamped(clamped)])
+
+
+def _warm_seconds(form: ufl.Form, **options: object) -> float:
+    """The least CPU time of three assemblies into a matrix that exists."""
+    matrix = fd.assemble(form, **options)
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        fd.assemble(form, tensor=matrix, **options)
+        matrix.petscmat.assemble()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def _first_solve(dim: int, mode: str | None) -> dict:
+    """One small solve, with this element or, given a compiler mode, with P3. The C compiler's share is included."""
+    mesh, load = _box(dim, 2), (1.0,) * dim
+    if mode is None:
+        sge.solve(mesh, sge.Material(1.0, _LMBDA, _IOTA), body_force=load, bcs=[sge.Clamped("on_boundary")])
+    else:
+        P3.solve(mesh, _LMBDA, _IOTA, fd.Constant(load), _PENALTY, mode)
+    usage = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    return {"seconds": sum(u.ru_utime + u.ru_stime for u in usage), "GB": sum(u.ru_maxrss for u in usage) * 1024e-9}
+
+
+def _cost_per_cell(n: int) -> dict:
+    fd.assemble(_form(_box(3, 2)))
+    mesh = _box(3, n)
+    form, before = _form(mesh), psutil.Process().memory_info().rss
+    matrix = fd.assemble(form)
+    resident = psutil.Process().memory_info().rss - before
+    totals = {"ms": 1e3 * _warm_seconds(form), "kB": resident / 1e3, "nonzeros": matrix.petscmat.getInfo()["nz_used"]}
+    return {f"{name} a cell": total / mesh.num_cells() for name, total in totals.items()}
+
+
+def _in_new_process(job: Callable[..., dict], *arguments: object, cache: str | None = None) -> dict:
+    caches = {"FIREDRAKE_TSFC_KERNEL_CACHE_DIR": f"{cache}/tsfc", "PYOP2_CACHE_DIR": f"{cache}/pyop2"} if cache else {}
+    call = f"print(json.dumps(assembly.{job.__name__}(*{arguments!r})))"
+    command = [sys.executable, "-c", f"import json; from firedrake_sge.benchmarks import assembly; {call}"]
+    run = subprocess.run(command, env={**os.environ, **caches}, capture_output=True, text=True)
+    if run.returncode:
+        raise RuntimeError(f"{job.__name__}{arguments} failed:\n{run.stderr}")
+    return json.loads(run.stdout.splitlines()[-1])
+
+
+def warm_assembly() -> Iterator[dict]:
+    """Warm assembly of the whole matrix, CPU seconds"""
+    for dim, n in ((2, 64), (3, 6)):
+        mesh = _box(dim, n)
+        rival = P3.bilinear_form(P3.space(mesh), _LMBDA, _IOTA, _PENALTY)
+        baseline = {mode: _warm_seconds(rival, form_compiler_parameters={"mode": mode}) for mode in _MODES}
+        for boundary, form in {"clamped": _form(mesh), "one side clamped, the rest free": _form(mesh, 1)}.items():
+            seconds = _warm_seconds(form)
+            yield {
+                "dim": dim, "n": n, "boundary": boundary, "HT": seconds,
+                **{f"P3 {mode}": value for mode, value in baseline.items()},
+                "ratio to the faster": seconds / min(baseline.values()),
+            }  # fmt: skip
+
+
+def first_solve() -> Iterator[dict]:
+    """A solve at n = 2 in a new process with empty caches, CPU seconds"""
+    for dim in (2, 3):
+        with tempfile.TemporaryDirectory() as cache:
+            first = _in_new_process(_first_solve, dim, None, cache=f"{cache}/HT")
+            files = set(Path(cache).rglob("*"))
+            second = _in_new_process(_first_solve, dim, None, cache=f"{cache}/HT")
+            new_files = set(Path(cache).rglob("*")) - files
+            baseline = {m: _in_new_process(_first_solve, dim, m, cache=f"{cache}/{m}")["seconds"] for m in _MODES}
+        yield {
+            "dim": dim, "HT": first["seconds"], **{f"P3 {mode}": value for mode, value in baseline.items()},
+            "ratio to the faster": first["seconds"] / min(baseline.values()), "HT peak GB": first["GB"],
+            "HT again": second["seconds"], "files compiled again": len(new_files),
+        }  # fmt: skip
+
+
+def scaling() -> Iterator[dict]:
+    """Warm 3D assembly and the resident memory that a matrix adds, by mesh size"""
+    # Compile here, so that no measuring process has the compiler's freed memory to reuse.
+    fd.assemble(_form(_box(3, 2)))
+    coarse, fine = (_in_new_process(_cost_per_cell, n) for n in (4, 9))
+    for name in coarse:
+        yield {
+            "cost": name,
+            "n = 4": coarse[name],
+            "n = 9": fine[name],
+            "growth %": 100 * (fine[name] / coarse[name] - 1),
+        }
+
+
+def main() -> None:
+    parts = {"warm": warm_assembly, "first": first_solve, "scaling": scaling}
+    parser = argparse.ArgumentParser(prog="python -m firedrake_sge.benchmarks.assembly", description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--output", type=Path, default=Path("results/assembly"))
+    options = parser.parse_args()
+    for name in [options.only] if options.only else parts:
+        title = str(parts[name].__doc__)
+        print(f"Measuring: {title}", flush=True)
+        print(write_table(options.output / name, title, list(parts[name]())), flush=True)
+
+
+if __name__ == "__main__":
+    main()
