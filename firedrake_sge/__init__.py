@@ -10,6 +10,7 @@ from .materials import Material
 from .mesh import read_mesh
 from .problem import solve
 from .solution import Solution, load
+from .solvers import hybrid_forms, hybrid_space
 
 __all__ = [
     "Clamped",
@@ -23,6 +24,8 @@ __all__ = [
     "Traction",
     "bilinear_form",
     "essential_bcs",
+    "hybrid_forms",
+    "hybrid_space",
     "interpolate",
     "linear_form",
     "load",

@@ -15,9 +15,9 @@ from .scheme import Scheme
 
 
 def _discretise(fields: dict[str, Expr], material: Any, **options: Any) -> Discretisation:
-    meshes = set()
+    meshes: set[Any] = set()
     for name, field in fields.items():
-        domains = ufl.domain.extract_domains(field) if isinstance(field, ufl.core.expr.Expr) else ()
+        domains: Any = ufl.domain.extract_domains(field) if isinstance(field, ufl.core.expr.Expr) else ()
         if len(domains) != 1 or field.ufl_shape != (domains[0].geometric_dimension,):
             raise TypeError(
                 f'{name} must be a vector field on one mesh, such as a test function of "HT"; got {field!r}'

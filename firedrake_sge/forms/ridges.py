@@ -108,7 +108,7 @@ class Ridges:
         return skeleton.facet_field(values, self._rows, self._slot, skeleton.side[self._rows], shape=shape)
 
     def sources(self, only: np.ndarray | None = None) -> fd.Function:
-        """For each end of the wedge, or `only` those among some rows: its normal, and its conormal times its multiple."""
+        """For each end of the wedge (or `only` those in some rows): its normal, and its weighted conormal."""
         ends = self._ends[self._mine]
         multiples = self._multiples[self._mine] * self._measure[:, None]
         if only is not None:

@@ -80,7 +80,7 @@ class Skeleton:
     def facet_field(
         self, values: np.ndarray, rows: Any = slice(None), *within: np.ndarray, shape: Any = ()
     ) -> fd.Function:
-        """A field that is constant on each facet: zero, but for `values` at the facets of `rows`, indexed by `within`."""
+        """A facet-wise constant field: zero, but for `values` at the facets of `rows` and the indices `within`."""
         space = fd.TensorFunctionSpace(self.mesh, "HDivT", 0, shape=shape) if shape else self.facet_space
         field = fd.Function(space)
         field.dat.data[(self.facet[rows], *within)] = values

@@ -1,5 +1,7 @@
 """Finds rigid motions that the supports leave free."""
 
+from typing import Any
+
 import firedrake as fd
 import numpy as np
 import scipy.linalg
@@ -33,7 +35,7 @@ def _free_motions(points: np.ndarray, normals: np.ndarray, centre: np.ndarray, s
 
     def simplest(basis: np.ndarray) -> np.ndarray:
         """Along the axes where that is possible."""
-        pivots = np.sort(scipy.linalg.qr(basis.T, pivoting=True)[2][: basis.shape[1]]) if basis.size else []
+        pivots: Any = np.sort(scipy.linalg.qr(basis.T, pivoting=True)[2][: basis.shape[1]]) if basis.size else []
         return (basis @ np.linalg.inv(basis[pivots])).T
 
     motions = [f"translation along {direction(shift)}" for shift in simplest(null_space(normals))]
