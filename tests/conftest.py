@@ -1,3 +1,6 @@
+import os
+import re
+
 import firedrake as fd
 import numpy as np
 
@@ -16,3 +19,17 @@ def distorted_mesh(d, n, seed=0):
 
 def dense(form, **kwargs):
     return fd.assemble(form, **kwargs).petscmat.convert("dense").getDenseArray().copy()
+
+
+def two_regions(n):
+    """A distorted unit square, with region 1 left of x = 1/2 and region 2 right of it."""
+    mesh = unit_mesh(2, n)
+    x, cells = mesh.coordinates.dat.data, fd.FunctionSpace(mesh, "DG", 0)
+    x += np.random.default_rng(n).uniform(-0.25, 0.25, x.shape) / n * (abs(np.sin(np.pi * x * (2, 1))) > 1e-9)
+    right = fd.Function(cells).interpolate(mesh.coordinates[0]).dat.data_ro > 0.5
+    return fd.RelabeledMesh(mesh, [fd.Function(cells, val=1.0 * side) for side in (~right, right)], [1, 2])
+
+
+def job_environment():
+    """For a subprocess that starts an MPI job of its own, and must not take itself for a part of this one."""
+    return {name: value for name, value in os.environ.items() if not re.match("PMIX_|ORTE_|OMPI_(?!ALLOW)", name)}

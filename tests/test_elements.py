@@ -41,10 +41,22 @@ def test_mapped_basis_equals_the_basis_built_on_the_physical_cell(d, family):
         cell = UFCTriangle() if d == 2 else UFCTetrahedron()
         cell.vertices = tuple(map(tuple, vertices))
         x = fd.Function(points).interpolate(mesh.coordinates).dat.data_ro
-        expected = fiat_class(cell).tabulate(0, x)[(0,) * d].T.reshape(-1, V.dim())
+        physical = fiat_class(cell)
+        # Not `physical.tabulate`: FIAT's expansion loses several digits on a sliver.
+        expected = (physical.generators.tabulate((0,) * d, x).T @ physical.nodal_generators).reshape(-1, V.dim())
         mapped = fd.assemble(fd.interpolate(fd.TrialFunction(V), samples)).petscmat[:, :][:, V.cell_node_list[0]]
         assert (abs(mapped - expected).max(axis=0) / abs(expected).max(axis=0)).max() < {2: 1e-10, 3: 1e-9}[d]
     assert orientations == {True, False}
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_fiat_elements_have_the_papers_dimensions_and_agree_with_the_generators(d):
+    cell = FIAT.ufc_simplex(d)
+    x = np.random.default_rng(0).dirichlet(np.ones(d + 1), 20)[:, 1:]
+    for element, dimension in ((HuangTang(cell), {2: 18, 3: 54}[d]), (HuangTangPotential(cell), {2: 16, 3: 69}[d])):
+        expected = np.tensordot(element.nodal_generators, element.generators.tabulate((0,) * d, x), (0, 0))
+        assert element.space_dimension() == dimension
+        assert np.allclose(element.tabulate(0, x)[(0,) * d].reshape(expected.shape), expected, rtol=0, atol=1e-9)
 
 
 def random_function(V, seed=0):

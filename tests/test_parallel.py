@@ -1,6 +1,5 @@
 """The same answers on one, two and three ranks."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -10,21 +9,17 @@ import matplotlib.image
 import meshio
 import numpy as np
 import pytest
+from conftest import job_environment
 from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 
 
 def run(task, folder, ranks):
     """Run a task of parallel_scripts.py, and return each rank's results and what was printed."""
-    # This process has started MPI, and mpiexec refuses to run inside what it takes for another job.
-    environment = {
-        name: value for name, value in os.environ.items()
-        if not name.startswith(("OMPI_", "PMIX_", "ORTE_")) or name.startswith("OMPI_ALLOW_RUN_AS_ROOT")
-    }
     script = Path(__file__).with_name("parallel_scripts.py")
     # With -m mpi4py an exception on one rank ends them all; mpiexec's own time limit ends a deadlock.
     command = ["mpiexec", "--oversubscribe", "-n", str(ranks), sys.executable, "-m", "mpi4py", script, task, folder]
-    environment |= {"MPLBACKEND": "agg", "MPIEXEC_TIMEOUT": "1500"}
+    environment = job_environment() | {"MPLBACKEND": "agg", "MPIEXEC_TIMEOUT": "1500"}
     # Ranks that spin or are pinned to a core crawl on a busy machine.
     environment |= {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -43,8 +38,10 @@ def write_plate(folder):
     tags = [np.repeat([1, 2, 3], list(map(len, sides))), 1 + (x[cells, 0].mean(axis=1) > 1)]
     names = {"wall": [1, 1], "tip": [2, 1], "floor": [3, 1], "soft": [1, 2], "stiff": [2, 2]}
     meshio.Mesh(
-        x, [("line", np.vstack(sides)), ("triangle", cells)],
-        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags}, field_data=names,
+        x,
+        [("line", np.vstack(sides)), ("triangle", cells)],
+        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+        field_data=names,
     ).write(folder / "plate.msh", "gmsh22")
     points = [rng.uniform(size=(50, 2)) * (2, 1), x, x[edges].mean(axis=1), x[x[:, 1] == 1] + (0, 0.005)]
     np.save(folder / "points.npy", np.vstack(points))
@@ -66,9 +63,16 @@ def assert_close(actual, expected, name):
     assert_allclose(actual, expected, rtol=0, atol=1e-8 * np.abs(expected).max(), err_msg=name)
 
 
-@pytest.mark.parametrize(("ranks", "source"), [
-    (2, "solved"), (3, "solved"), (1, "saved-2"), (2, "saved-2"), (3, "saved-1"),
-])
+@pytest.mark.parametrize(
+    ("ranks", "source"),
+    [
+        (2, "solved"),
+        (3, "solved"),
+        (1, "saved-2"),
+        (2, "saved-2"),
+        (3, "saved-1"),
+    ],
+)
 def test_every_rank_answers_as_one_rank_does(runs, ranks, source):
     expected = runs[1][0][0]["solved"]
     assert_close(expected["reactions"][2], [-1, -0.25], "balance")
@@ -104,8 +108,12 @@ def test_files_and_pictures_are_those_of_one_rank(runs, folder, stem):
 def test_errors_reach_every_rank_and_messages_come_from_one(runs, ranks):
     by_rank, printed = runs[ranks]
     causes = {
-        "outside": "point 1 at (9.0, 0.5) is outside", "differing": "same on every rank", "write": "plate.msh",
-        "save": "is a folder", "load": "not an HDF5 file", "plot": "no such map",
+        "outside": "point 1 at (9.0, 0.5) is outside",
+        "differing": "same on every rank",
+        "write": "plate.msh",
+        "save": "is a folder",
+        "load": "not an HDF5 file",
+        "plot": "no such map",
     }
     for results in by_rank:
         for name, cause in causes.items():

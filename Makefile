@@ -1,0 +1,53 @@
+IN_ENV := scripts/in-env
+BENCHMARK := $(IN_ENV) python3 -m firedrake_sge.benchmarks
+CONTAINER := firedrakeproject/firedrake-vanilla-default:2026.10.0
+
+.PHONY: help demo test lint test-container notebooks wheel bench bench-solvers bench-io compare paper paper-quick
+
+help: ## List the targets. ARGS="..." passes options to pytest or to a benchmark
+	@awk -F ':.*## ' '/^[a-z%-]+:.*## / { sub("%", "TABLE", $$1); printf "  %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+demo: ## The stress around a hole, from a Gmsh mesh to ParaView, in results/
+	MPLBACKEND=agg $(IN_ENV) python3 notebooks/plate_with_hole.py
+
+test: ## Run the tests, the notebooks and the manual's examples
+	$(IN_ENV) python3 -m pytest --numprocesses=2 --dist=loadfile $(ARGS)
+
+lint: ## Run ruff and mypy
+	$(IN_ENV) python3 -m ruff check .
+	$(IN_ENV) python3 -m ruff format --check .
+	$(IN_ENV) python3 -m mypy
+
+test-container: ## Run the tests in the official Firedrake container (needs Docker; this target is untested)
+	docker run --rm --volume "$(CURDIR):/checkout:ro" $(CONTAINER) bash -c \
+		'apt-get update && apt-get install -y libglu1-mesa libxrender1 libxcursor1 libxft2 libxinerama1 libgl1 \
+		&& cp -r /checkout /tmp/sge && make -C /tmp/sge test'
+
+notebooks: ## Open the notebooks in JupyterLab
+	$(IN_ENV) jupytext --quiet --update --to notebook notebooks/*.py
+	$(IN_ENV) jupyter lab notebooks $(ARGS)
+
+wheel: ## Build the wheel, in dist/
+	$(IN_ENV) python3 -m build --wheel
+
+bench: ## Time compilation and assembly against continuous P3
+	$(BENCHMARK).assembly $(ARGS)
+
+bench-solvers: ## Iterations, time and memory of each solver
+	$(BENCHMARK).solvers $(ARGS)
+
+bench-io: ## Time reading meshes and taking point values
+	$(BENCHMARK).reading
+	$(BENCHMARK).points
+
+compare: ## Error against time and unknowns, for this element and its alternatives
+	$(BENCHMARK).compare $(ARGS)
+
+paper: ## Reproduce all the paper's tables and figures (hours; resumes if interrupted)
+	$(BENCHMARK).paper $(ARGS)
+
+paper-quick: ## The same on the coarse meshes, in minutes
+	$(BENCHMARK).paper --quick $(ARGS)
+
+paper-%: ## One table: 1, 2, 3, 4, 5 or hole
+	$(BENCHMARK).paper $* $(ARGS)

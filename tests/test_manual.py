@@ -1,0 +1,66 @@
+"""The examples of the README and the manual run, from the checkout and from an installed copy."""
+
+import logging
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import firedrake as fd
+import matplotlib
+import pytest
+from conftest import job_environment
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The closed form's stress concentration factor at iota = R / 10.
+CONCENTRATION = 2.8721
+
+
+def examples(page):
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
+
+
+def test_every_example_runs(tmp_path, monkeypatch, capsys, caplog):
+    """Each page continues from the README's example."""
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    caplog.set_level(logging.INFO, "firedrake_sge")
+    readme = {"fd": fd, "logging": logging}
+    exec(examples(PAGES[0]), readme)
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(CONCENTRATION, rel=0.01)
+    for page in PAGES[1:]:
+        exec(compile(examples(page), page.name, "exec"), dict(readme))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_runs_the_readme(route, tmp_path):
+    def run(*command, **environment):
+        return subprocess.check_output(command, cwd=tmp_path, env=job_environment() | environment, text=True)
+
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT / "firedrake_sge", source / "firedrake_sge", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("README.md", "setup.cfg", "pyproject.toml"):
+        shutil.copy(ROOT / name, source)
+    if route == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", source)
+        (requirement,) = (source / "dist").glob("*.whl")
+    else:
+        git = ("git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid")
+        for arguments in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "Copy"]):
+            run(*git, *arguments)
+        requirement = f"git+{source.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", site, requirement)
+
+    script = examples(PAGES[0]) + "print(sge.__file__)"
+    *_, factor, location = run(sys.executable, "-c", script, PYTHONPATH=str(site)).splitlines()
+    assert Path(location).is_relative_to(site)
+    assert float(factor) == pytest.approx(CONCENTRATION, rel=0.01)
+    assert list((site / "firedrake_sge" / "benchmarks" / "data").glob("*.csv"))
