@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from ufl import avg, dot, grad, inner, jump
 
-_CHOLESKY = {"mat_type": "aij", "ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+from firedrake_sge.solvers import cholesky
 
 
 @dataclass(frozen=True)
@@ -56,17 +56,20 @@ class Baseline:
         self, mesh: fd.MeshGeometry, lmbda: float, iota: float, force: ufl.core.expr.Expr, penalty: float,
         mode: str = "spectral",
     ) -> fd.Function:  # fmt: skip
-        """Raise ConvergenceError if the penalty is too small for a positive definite matrix."""
+        """Solve with the package's own direct solver. Raise ValueError if the penalty is too small."""
         V = self.space(mesh)
         load = inner(force, fd.TestFunction(V)) * fd.dx(degree=12)
         u = fd.Function(V)
-        fd.solve(
-            self.bilinear_form(V, lmbda, iota, penalty) == load,
+        problem = fd.LinearVariationalProblem(
+            self.bilinear_form(V, lmbda, iota, penalty),
+            load,
             u,
             bcs=(_ArgyrisZero if self.family == "Argyris" else fd.DirichletBC)(V, 0, "on_boundary"),
-            solver_parameters=_CHOLESKY,
             form_compiler_parameters={"mode": mode},
         )
+        solver = fd.LinearVariationalSolver(problem, solver_parameters={"mat_type": "aij", **cholesky.OPTIONS})
+        solver.solve()
+        cholesky.require_positive_pivots(solver.snes.ksp.pc)
         return u
 
 

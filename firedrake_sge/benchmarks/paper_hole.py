@@ -21,7 +21,9 @@ class HoleCase(NamedTuple):
     spacing: float
     iota: float
 
-    dim = 2
+    @property
+    def dim(self) -> int:
+        return 2
 
     @property
     def n(self) -> int:
