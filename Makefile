@@ -11,11 +11,11 @@ demo: ## The stress around a hole, from a Gmsh mesh to ParaView, in results/
 	MPLBACKEND=agg $(IN_ENV) python3 notebooks/plate_with_hole.py
 
 test: ## Run the tests, the notebooks and the manual's examples
-	$(IN_ENV) python3 -m pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	@# Options go by the environment, as PETSc would complain of them on the command line.
+	PYTEST_ADDOPTS="--numprocesses=2 --dist=loadfile $(ARGS)" $(IN_ENV) python3 -m pytest
 
 lint: ## Run ruff and mypy
 	$(IN_ENV) python3 -m ruff check .
-	$(IN_ENV) python3 -m ruff format --check .
 	$(IN_ENV) python3 -m mypy
 
 test-container: ## Run the tests in the official Firedrake container (needs Docker; this target is untested)

@@ -105,7 +105,7 @@ def test_two_material_bar(contrast):
     materials = {1: sge.Material(1, 1, 0.2), 2: sge.Material(contrast, 3 * contrast, 0.15)}
     moduli = np.array([3, 5 * contrast])
     exact, errors = bar_strain(X, moduli, (0.2, 0.15)), []
-    for n in (16, 32):
+    for n in (24, 48):
         bcs = [sge.Clamped(1), sge.Symmetry((3, 4)), sge.Traction(2, (1, 0))]
         strain = sge.solve(two_regions(n), materials, bcs=bcs).stress_at(ALONG_X)[:, 0, 0] / moduli[(X > 0.5) * 1]
         errors.append(np.linalg.norm(strain - exact) / np.linalg.norm(exact))
@@ -116,7 +116,7 @@ def test_a_classical_region_beside_a_gradient_one():
     """The gradient half ends with no double stress, and the classical half is strained evenly."""
     materials = {1: sge.Material(1, 1, 0.2), 2: sge.Material(2, 1, 0)}
     bcs = [sge.Clamped(1), sge.Symmetry((3, 4)), sge.Traction(2, (1, 0))]
-    stress = sge.solve(two_regions(32), materials, bcs=bcs).stress_at(ALONG_X)[:, 0, 0]
+    stress = sge.solve(two_regions(48), materials, bcs=bcs).stress_at(ALONG_X)[:, 0, 0]
     exact = np.where(X < 0.5, 1 - np.cosh((X - 0.5) / 0.2) / np.cosh(0.5 / 0.2), 1)
     assert abs(stress - exact).max() < 3e-3
 

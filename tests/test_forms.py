@@ -66,3 +66,16 @@ def assert_positive_definite(a, bcs):
     matrix = scale[:, None] * matrix * scale
     assert abs(matrix - matrix.T).max() < 1e-10
     assert np.linalg.eigvalsh(matrix)[0] > 0
+
+
+def test_a_material_made_of_constants_stays_live_in_forms_and_is_frozen_in_a_solution():
+    E, mesh = fd.Constant(2), unit_mesh(2, 2)
+    material = sge.Material.from_young(E, fd.Constant(0.25), 0.1, plane="stress")
+    bcs = [sge.Symmetry((1, 3)), sge.Traction(2, (1, 0))]
+    solution = sge.solve(mesh, material, bcs=bcs)
+    a = forms(mesh, material, [sge.Clamped("on_boundary")])[0]
+    before = dense(a)
+    E.assign(6)
+    assert abs(dense(a) - 3 * before).max() < 1e-12 * abs(before).max()
+    assert np.allclose(solution.at([(1, 1)]), [(0.5, -0.125)])
+    assert np.allclose(solution.stress_at([(0.3, 0.3)]), [[1, 0], [0, 0]])

@@ -103,7 +103,7 @@ def test_pure_bending_with_free_sides_is_exact(d, n, lmbdas, iotas):
 
 @pytest.mark.parametrize("lmbda", [0.5, 1e4])
 def test_a_piecewise_quadratic_crosses_a_material_interface(lmbda):
-    """u = c (x - 1/2)^2 / 2 with c iota^2 (lambda + 2 mu) = 1 on each side. The double stress along the interface jumps."""
+    """u = c (x - 1/2)^2 / 2 with c iota^2 (lambda + 2 mu) = 1 on each side. The stress M_yy jumps."""
     mesh, sides = two_regions(6), [(1, 4, 0.5), (3, lmbda, 0.2)]
     left, right = (1 / (iota**2 * (lmbda + 2 * mu)) for mu, lmbda, iota in sides)
     x = fd.SpatialCoordinate(mesh)[0]

@@ -56,6 +56,10 @@ def run(
             else:
                 x, ys = _solve_definite(ksp, system, method), []
         return x, ys, ksp.getIterationNumber()
+    except PETSc.Error as error:
+        if not overrides:
+            raise
+        raise ValueError(f"PETSc could not solve with solver_parameters={dict(overrides)}: {error}") from error
     finally:
         # In parallel, PETSc would keep the factors until its next garbage collection.
         ksp.destroy()

@@ -65,6 +65,9 @@ def _fill(mesh: fd.MeshGeometry) -> float:
     pc.setOperators(graph)
     pc.setType("cholesky")
     pc.setFactorSolverType("mumps")
+    pc.setFactorSetUpSolverType()
+    # Nested dissection, which MUMPS chooses for the real matrix but would not for one this small.
+    pc.getFactorMatrix().setMumpsIcntl(7, 3)
     pc.setUp()
     entries = pc.getFactorMatrix().getMumpsInfog(20)
     pc.destroy()
