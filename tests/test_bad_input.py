@@ -5,7 +5,7 @@ import math
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import two_regions, unit_mesh
+from helpers import two_regions, unit_mesh
 
 import firedrake_sge as sge
 

@@ -8,7 +8,7 @@ import firedrake as fd
 import h5py
 import numpy as np
 import pytest
-from conftest import distorted_mesh, unit_mesh
+from helpers import distorted_mesh, unit_mesh
 from known_fields import holding, random_field, two_regions
 from numpy.testing import assert_allclose
 

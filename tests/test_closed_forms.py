@@ -5,7 +5,7 @@ import math
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import distorted_mesh, two_regions
+from helpers import distorted_mesh, two_regions
 from scipy.special import iv, kv
 
 import firedrake_sge as sge

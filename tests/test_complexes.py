@@ -6,7 +6,7 @@ import math
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import dense, distorted_mesh, unit_mesh
+from helpers import dense, distorted_mesh, unit_mesh
 
 import firedrake_sge as sge
 

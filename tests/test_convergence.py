@@ -5,7 +5,7 @@ import functools
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import dense, distorted_mesh
+from helpers import dense, distorted_mesh
 
 import firedrake_sge as sge
 from firedrake_sge.benchmarks.examples import EXAMPLES

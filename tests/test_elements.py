@@ -2,7 +2,7 @@ import FIAT
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import distorted_mesh, unit_mesh
+from helpers import distorted_mesh, unit_mesh
 from FIAT.reference_element import UFCTetrahedron, UFCTriangle
 
 import firedrake_sge  # noqa: F401

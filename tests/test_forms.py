@@ -3,7 +3,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import dense, distorted_mesh, two_regions, unit_mesh
+from helpers import dense, distorted_mesh, two_regions, unit_mesh
 from manufactured import MINDLIN
 
 import firedrake_sge as sge

@@ -10,10 +10,11 @@ import gem
 import numpy as np
 import pytest
 import tsfc
-from conftest import job_environment, unit_mesh
+from helpers import unit_mesh
 from gem.optimise import remove_componenttensors
 
 import firedrake_sge
+from firedrake_sge.benchmarks.processes import job_environment
 from firedrake_sge.elements import hooks
 
 

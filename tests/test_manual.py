@@ -10,7 +10,8 @@ from pathlib import Path
 import firedrake as fd
 import matplotlib
 import pytest
-from conftest import job_environment
+
+from firedrake_sge.benchmarks.processes import job_environment
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

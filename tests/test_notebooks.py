@@ -1,7 +1,5 @@
 """Every notebook runs as a script. Each asserts its own results."""
 
-import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +8,8 @@ import jupytext
 import matplotlib.image
 import pytest
 
+from firedrake_sge.benchmarks.processes import job_environment
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.py"))
 
 
@@ -17,12 +17,10 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.py"))
 def test_notebook_runs_and_draws(notebook, tmp_path):
     assert {cell.cell_type for cell in jupytext.read(notebook).cells} == {"markdown", "code"}
 
-    # The script starts an MPI job of its own, and must not take itself for a part of this one.
-    environment = {k: v for k, v in os.environ.items() if not re.match("PMIX_|ORTE_|OMPI_(?!ALLOW)", k)}
     result = subprocess.run(
         [sys.executable, notebook],
         cwd=tmp_path,
-        env=environment | {"MPLBACKEND": "agg"},
+        env=job_environment() | {"MPLBACKEND": "agg"},
         capture_output=True,
         text=True,
     )

@@ -1,30 +1,21 @@
 """The same answers on one, two and three ranks."""
 
 import pickle
-import subprocess
-import sys
 from pathlib import Path
 
 import matplotlib.image
 import meshio
 import numpy as np
 import pytest
-from conftest import job_environment
+from helpers import mpiexec
 from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 
 
 def run(task, folder, ranks):
     """Run a task of parallel_scripts.py, and return each rank's results and what was printed."""
-    script = Path(__file__).with_name("parallel_scripts.py")
-    # With -m mpi4py an exception on one rank ends them all; mpiexec's own time limit ends a deadlock.
-    command = ["mpiexec", "--oversubscribe", "-n", str(ranks), sys.executable, "-m", "mpi4py", script, task, folder]
-    environment = job_environment() | {"MPLBACKEND": "agg", "MPIEXEC_TIMEOUT": "1500"}
-    # Ranks that spin or are pinned to a core crawl on a busy machine.
-    environment |= {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
-    result = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return pickle.loads((folder / f"{task}-{ranks}.pickle").read_bytes()), result.stderr
+    printed = mpiexec(ranks, Path(__file__).with_name("parallel_scripts.py"), task, folder)
+    return pickle.loads((folder / f"{task}-{ranks}.pickle").read_bytes()), printed
 
 
 def write_plate(folder):

@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import distorted_mesh, unit_mesh
+from helpers import distorted_mesh, unit_mesh
 from known_fields import IOTA, LMBDA, MU, Quadratic, holding, random_field, two_regions
 from numpy.testing import assert_allclose
 from vtkmodules.util.numpy_support import vtk_to_numpy

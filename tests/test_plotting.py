@@ -2,7 +2,7 @@ import firedrake as fd
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from conftest import distorted_mesh, unit_mesh
+from helpers import distorted_mesh, unit_mesh
 from known_fields import Quadratic, holding, two_regions
 from numpy.testing import assert_allclose
 

@@ -1,7 +1,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from conftest import distorted_mesh, unit_mesh
+from helpers import distorted_mesh, unit_mesh
 from known_fields import MU, Quadratic, holding, random_field, two_regions
 from numpy.testing import assert_allclose
 

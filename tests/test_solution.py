@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from conftest import unit_mesh
+from helpers import unit_mesh
 from known_fields import holding, random_field, two_regions
 
 from firedrake_sge import progress

@@ -1,11 +1,7 @@
 """Time compilation and assembly, against the same interior penalty form on continuous vector P3."""
 
 import argparse
-import json
-import os
 import resource
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -18,6 +14,7 @@ import ufl
 import firedrake_sge as sge
 from firedrake_sge.benchmarks.baseline import P3
 from firedrake_sge.benchmarks.examples import EXAMPLES
+from firedrake_sge.benchmarks.processes import in_new_process
 from firedrake_sge.benchmarks.reports import write_table
 
 _MODES = ("spectral", "vanilla")
@@ -53,6 +50,27 @@ def _first_solve(dim: int, mode: str | None) -> dict:
         sge.solve(mesh, sge.Material(1.0, _LMBDA, _IOTA), body_force=load, bcs=[sge.Clamped("on_boundary")])
     else:
         P3.solve(mesh, _LMBDA, _IOTA, fd.Constant(load), _PENALTY, mode)
+    return _spent()
+
+
+def _first_assembly(name: str) -> dict:
+    """A 3D form as a user would write it, with the compiler's defaults."""
+    mesh = _box(3, 1)
+    V = fd.FunctionSpace(mesh, *(("HTW", 3) if "HTW" in name else ("HT", 2)))
+    u, v = fd.TrialFunction(V), fd.TestFunction(V)
+    if name == "sge.bilinear_form":
+        form = _form(mesh)
+    elif name == "HTW, grad curl : grad curl":
+        form = fd.inner(fd.grad(fd.curl(u)), fd.grad(fd.curl(v))) * fd.dx
+    elif name == "HT, grad : grad":
+        form = fd.inner(fd.grad(u), fd.grad(v)) * fd.dx
+    else:
+        form = P3.bilinear_form(V, _LMBDA, _IOTA, _PENALTY)
+    fd.assemble(form)
+    return _spent()
+
+
+def _spent() -> dict:
     usage = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
     return {"seconds": sum(u.ru_utime + u.ru_stime for u in usage), "GB": sum(u.ru_maxrss for u in usage) * 1024e-9}
 
@@ -67,14 +85,10 @@ def _cost_per_cell(n: int) -> dict:
     return {f"{name} a cell": total / mesh.num_cells() for name, total in totals.items()}
 
 
-def _in_new_process(job: Callable[..., dict], *arguments: object, cache: str | None = None) -> dict:
-    caches = {"FIREDRAKE_TSFC_KERNEL_CACHE_DIR": f"{cache}/tsfc", "PYOP2_CACHE_DIR": f"{cache}/pyop2"} if cache else {}
-    call = f"print(json.dumps(assembly.{job.__name__}(*{arguments!r})))"
-    command = [sys.executable, "-c", f"import json; from firedrake_sge.benchmarks import assembly; {call}"]
-    run = subprocess.run(command, env={**os.environ, **caches}, capture_output=True, text=True)
-    if run.returncode:
-        raise RuntimeError(f"{job.__name__}{arguments} failed:\n{run.stderr}")
-    return json.loads(run.stdout.splitlines()[-1])
+def _with_cache(cache: str, job: Callable[..., dict], *arguments: object) -> dict:
+    return in_new_process(
+        job, *arguments, FIREDRAKE_TSFC_KERNEL_CACHE_DIR=f"{cache}/tsfc", PYOP2_CACHE_DIR=f"{cache}/pyop2"
+    )
 
 
 def warm_assembly() -> Iterator[dict]:
@@ -96,11 +110,11 @@ def first_solve() -> Iterator[dict]:
     """A solve at n = 2 in a new process with empty caches, CPU seconds"""
     for dim in (2, 3):
         with tempfile.TemporaryDirectory() as cache:
-            first = _in_new_process(_first_solve, dim, None, cache=f"{cache}/HT")
+            first = _with_cache(f"{cache}/HT", _first_solve, dim, None)
             files = set(Path(cache).rglob("*"))
-            second = _in_new_process(_first_solve, dim, None, cache=f"{cache}/HT")
+            second = _with_cache(f"{cache}/HT", _first_solve, dim, None)
             new_files = set(Path(cache).rglob("*")) - files
-            baseline = {m: _in_new_process(_first_solve, dim, m, cache=f"{cache}/{m}")["seconds"] for m in _MODES}
+            baseline = {m: _with_cache(f"{cache}/{m}", _first_solve, dim, m)["seconds"] for m in _MODES}
         yield {
             "dim": dim, "HT": first["seconds"], **{f"P3 {mode}": value for mode, value in baseline.items()},
             "ratio to the faster": first["seconds"] / min(baseline.values()), "HT peak GB": first["GB"],
@@ -108,11 +122,18 @@ def first_solve() -> Iterator[dict]:
         }  # fmt: skip
 
 
+def own_forms() -> Iterator[dict]:
+    """The first assembly of a 3D form in a new process with empty caches, CPU seconds"""
+    for name in ("sge.bilinear_form", "HT, the baseline's UFL", "HT, grad : grad", "HTW, grad curl : grad curl"):
+        with tempfile.TemporaryDirectory() as cache:
+            yield {"form": name, **_with_cache(cache, _first_assembly, name)}
+
+
 def scaling() -> Iterator[dict]:
     """Warm 3D assembly and the resident memory that a matrix adds, by mesh size"""
     # Compile here, so that no measuring process has the compiler's freed memory to reuse.
     fd.assemble(_form(_box(3, 2)))
-    coarse, fine = (_in_new_process(_cost_per_cell, n) for n in (4, 9))
+    coarse, fine = (in_new_process(_cost_per_cell, n) for n in (4, 9))
     for name in coarse:
         yield {
             "cost": name,
@@ -123,7 +144,7 @@ def scaling() -> Iterator[dict]:
 
 
 def main() -> None:
-    parts = {"warm": warm_assembly, "first": first_solve, "scaling": scaling}
+    parts = {"warm": warm_assembly, "first": first_solve, "forms": own_forms, "scaling": scaling}
     parser = argparse.ArgumentParser(prog="python -m firedrake_sge.benchmarks.assembly", description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--output", type=Path, default=Path("results/assembly"))

@@ -25,7 +25,11 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(_TABLES)} (default: all)")
     parser.add_argument("--quick", action="store_true", help="only n ≤ 16 in 2D and n = 2 in 3D")
     parser.add_argument("--max-n", type=int, default=128, help="skip finer meshes")
-    parser.add_argument("--solver-3d", choices=["auto", "direct", "multigrid", "hybrid"], default="hybrid")
+    parser.add_argument(
+        "--solver-3d",
+        choices=["auto", "direct", "multigrid", "hybrid"],
+        help="default: hybrid, as in the paper, but multigrid at n = 16, to save memory",
+    )
     parser.add_argument("--output", type=Path, default=Path("results/paper"))
     options = parser.parse_args(arguments)
     if unknown := set(options.tables) - set(_TABLES):
@@ -35,12 +39,13 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
-def _compute(cases: list[Case | HoleCase], store: Store, solver_3d: str) -> int:
+def _compute(cases: list[Case | HoleCase], store: Store, solver_3d: str | None) -> int:
     """Fill the store, and return how many cases failed."""
     failures = 0
     for count, case in enumerate(cases, 1):
         print(f"[{count}/{len(cases)}] {case.name}", flush=True)
-        solver, start = solver_3d if case.dim == 3 else "direct", time.process_time()
+        solver = "direct" if case.dim == 2 else solver_3d or ("hybrid" if case.n <= 8 else "multigrid")
+        start = time.process_time()
         if (kept := store.get(case.name)) and kept.get("solver", solver) == solver:
             print("    kept from an earlier run")
             continue
