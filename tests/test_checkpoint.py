@@ -123,12 +123,15 @@ class MakesFolder:
         return os.mkdir, (self.path,)
 
 
-@pytest.mark.parametrize("attribute", [
-    "firedrake_mesh_name_topology_name_map",
-    "firedrake_function_name_function_space_name_map",
-    "firedrake_coordinate_element_repr",
-    "firedrake_ufl_element_repr",
-])
+@pytest.mark.parametrize(
+    "attribute",
+    [
+        "firedrake_mesh_name_topology_name_map",
+        "firedrake_function_name_function_space_name_map",
+        "firedrake_coordinate_element_repr",
+        "firedrake_ufl_element_repr",
+    ],
+)
 def test_code_in_a_file_is_not_run(saved, attribute):
     marker = saved.parent / "marker"
     with h5py.File(saved, "r+") as file:

@@ -2,8 +2,8 @@ import FIAT
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import distorted_mesh, unit_mesh
 from FIAT.reference_element import UFCTetrahedron, UFCTriangle
+from helpers import distorted_mesh, unit_mesh
 
 import firedrake_sge  # noqa: F401
 from firedrake_sge.elements.fiat import HuangTang, HuangTangPotential

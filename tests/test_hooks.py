@@ -1,5 +1,6 @@
 """These fail when Firedrake changes something that firedrake_sge/elements/hooks.py relies on."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -7,11 +8,12 @@ from pathlib import Path
 
 import firedrake as fd
 import gem
+import loopy
 import numpy as np
 import pytest
 import tsfc
-from helpers import unit_mesh
 from gem.optimise import remove_componenttensors
+from helpers import unit_mesh
 
 import firedrake_sge
 from firedrake_sge.benchmarks.processes import job_environment
@@ -32,6 +34,13 @@ def test_the_kernels_facet_number_is_found(monkeypatch):
     v = fd.TestFunction(fd.FunctionSpace(unit_mesh(2, 1), "HT", 2))
     tsfc.compile_form(v[0] * fd.ds)
     assert found and all(isinstance(facet, gem.VariableIndex) for facet in found)
+
+
+def test_tables_are_static_and_work_arrays_are_not():
+    v = fd.TestFunction(fd.FunctionSpace(unit_mesh(2, 1), "HT", 2))
+    code = loopy.generate_code_v2(tsfc.compile_form(v[0] * fd.dx)[0].ast).device_code()
+    arrays = re.findall(r"^ *(static )?double (?:const )?t\d+\[.*?\]( =)?", code, re.MULTILINE)
+    assert set(arrays) == {("static ", " ="), ("", "")}
 
 
 def test_curved_cells_are_refused():

@@ -92,16 +92,19 @@ def test_result_has_the_shape_of_the_points(square, shape):
     assert square.stress_at(points).shape == (*shape, 2)
 
 
-@pytest.mark.parametrize(("points", "error", "message"), [
-    ([(0.5, 0.5), (1.1, 0.5), (7, 7)], ValueError, r"point 1 at \(1.1, 0.5\) \(and 1 more\) is outside"),
-    ([(1e300, 0)], ValueError, "point 0 .* is outside"),
-    ([(0, 0), (np.nan, 0)], ValueError, "point 1 .* not finite"),
-    ([(0, 0, 0)], ValueError, "2 coordinates"),
-    (0.5, ValueError, "2 coordinates"),
-    ([(0, 0), (1,)], TypeError, "array of real numbers"),
-    ([(1j, 0)], TypeError, "array of real numbers"),
-    ("top", TypeError, "array of real numbers"),
-])
+@pytest.mark.parametrize(
+    ("points", "error", "message"),
+    [
+        ([(0.5, 0.5), (1.1, 0.5), (7, 7)], ValueError, r"point 1 at \(1.1, 0.5\) \(and 1 more\) is outside"),
+        ([(1e300, 0)], ValueError, "point 0 .* is outside"),
+        ([(0, 0), (np.nan, 0)], ValueError, "point 1 .* not finite"),
+        ([(0, 0, 0)], ValueError, "2 coordinates"),
+        (0.5, ValueError, "2 coordinates"),
+        ([(0, 0), (1,)], TypeError, "array of real numbers"),
+        ([(1j, 0)], TypeError, "array of real numbers"),
+        ("top", TypeError, "array of real numbers"),
+    ],
+)
 def test_bad_points(square, points, error, message):
     with pytest.raises(error, match=message):
         square.at(points)

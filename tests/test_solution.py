@@ -32,11 +32,14 @@ def test_summary_shows_names_as_text():
     assert repr(solution) == f"<Solution: {rows['Size']}, energy 1.25>"
 
 
-@pytest.mark.parametrize(("rank", "seconds", "expected"), [
-    (0, 0.1, ["100% work"]),
-    (0, 75.0, ["100% work", "100% work: done in 75 s"]),
-    (1, 75.0, []),
-])
+@pytest.mark.parametrize(
+    ("rank", "seconds", "expected"),
+    [
+        (0, 0.1, ["100% work"]),
+        (0, 75.0, ["100% work", "100% work: done in 75 s"]),
+        (1, 75.0, []),
+    ],
+)
 def test_stage_speaks_from_the_first_rank(rank, seconds, expected, caplog, monkeypatch):
     monkeypatch.setattr(progress, "time", SimpleNamespace(perf_counter=iter([0.0, seconds]).__next__))
     with caplog.at_level(logging.INFO, "firedrake_sge"), progress.stage(SimpleNamespace(rank=rank), "100% work"):

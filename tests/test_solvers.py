@@ -84,7 +84,9 @@ def test_solvers_agree_in_3d(lmbda):
 def test_a_stiff_and_nearly_incompressible_inclusion(solver):
     plain = unit_mesh(2, 6)
     x, y = fd.SpatialCoordinate(plain)
-    inside = fd.Function(fd.FunctionSpace(plain, "DG", 0)).interpolate(fd.conditional(abs(x - 0.5) + abs(y - 0.5) < 0.3, 1, 0))
+    inside = fd.Function(fd.FunctionSpace(plain, "DG", 0)).interpolate(
+        fd.conditional(abs(x - 0.5) + abs(y - 0.5) < 0.3, 1, 0)
+    )
     outside = inside.copy(deepcopy=True).assign(1 - inside)
     mesh = fd.RelabeledMesh(plain, [inside, outside], [11, 12])
     materials, bcs = {11: sge.Material(100, 1e6, 0.1), 12: sge.Material(1, -0.2, 0.2)}, every_condition(mesh)
@@ -101,6 +103,20 @@ def test_incompressible_bending_keeps_its_digits(solver, lmbda):
     bcs = [sge.Clamped((1, 2), exact, fd.dot(fd.grad(exact), fd.FacetNormal(mesh)))]
     solution = sge.solve(mesh, sge.Material(1, lmbda, 1), bcs=bcs, solver=solver)
     assert fd.norm(fd.grad(solution.u - exact)) < 1e-7
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("lmbda", [1, 1e6])
+def test_rounding_does_not_bend_a_slender_beam(solver, lmbda):
+    """Without defect correction the reaction is off by 1e-5."""
+    bcs = [sge.Clamped(1), sge.Traction(2, (0, 1))]
+    solution = sge.solve(fd.RectangleMesh(80, 4, 20, 1), sge.Material(1, lmbda, 0.2), bcs=bcs, solver=solver)
+    assert np.abs(solution.reaction(1) + (0, 1)).max() < 1e-8
+
+
+def test_a_beam_too_slender_for_double_precision_is_refused():
+    with pytest.raises((fd.ConvergenceError, ValueError), match="double precision"):
+        sge.solve(fd.RectangleMesh(3000, 1, 3000, 1), sge.Material(1, 1, 1), bcs=[sge.Clamped(1)], body_force=(0, 1))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -152,7 +168,9 @@ def test_no_load_gives_no_displacement(solver, lmbda):
 
 
 @pytest.mark.parametrize("lmbda", [1, 1e6])
-@pytest.mark.parametrize(("solver", "iota", "limit"), [("multigrid", 1e-3, 15), ("multigrid", 1, 25), ("hybrid", 1, 15)])
+@pytest.mark.parametrize(
+    ("solver", "iota", "limit"), [("multigrid", 1e-3, 15), ("multigrid", 1, 25), ("hybrid", 1, 15)]
+)
 def test_iterations_stay_bounded(solver, lmbda, iota, limit):
     for n in (8, 24):
         solution = weighed_down(unit_mesh(2, n), lmbda, iota, solver=solver, solver_parameters={"ksp_rtol": 1e-8})
@@ -225,7 +243,7 @@ def test_options_are_laid_over_the_preset_and_do_not_outlive_the_solve():
     mesh = unit_mesh(2, 8)
     before = fd.PETSc.Options().getAll()
     light = weighed_down(mesh, solver="multigrid", solver_parameters={"mg_levels": {"ksp_max_it": 1}})
-    exact = weighed_down(mesh, solver="multigrid", solver_parameters={"pc_type": "lu"})
+    exact = weighed_down(mesh, solver="multigrid", solver_parameters={"pc_type": "cholesky"})
     assert exact.iterations <= 2 < weighed_down(mesh, solver="multigrid").iterations < light.iterations
     assert fd.PETSc.Options().getAll() == before
 

@@ -45,8 +45,12 @@ def measure(dimension: int, n: int, repeats: int = 3) -> Row:
     displacement = _least_seconds(lambda: solution.at(points), repeats)
     stress = _least_seconds(lambda: solution.stress_at(points), repeats)
     return {
-        "dimension": dimension, "cells": mesh.num_cells(), "solve (s)": solving, "at (s)": displacement,
-        "stress_at (s)": stress, "stress_at / solve": stress / solving,
+        "dimension": dimension,
+        "cells": mesh.num_cells(),
+        "solve (s)": solving,
+        "at (s)": displacement,
+        "stress_at (s)": stress,
+        "stress_at / solve": stress / solving,
     }
 
 

@@ -1,16 +1,19 @@
 """Everything the elements need that FInAT and the form compiler do not offer publicly.
 
-Each hook leaves other elements alone, and has a test in tests/test_hooks.py.
+Each hook but `declare_tables_static` leaves other elements alone. All have tests in tests/test_hooks.py.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import cgen
 import finat.ufl
 import gem
 import ufl
 from finat.ufl import finiteelement
 from gem.optimise import replace_indices
+from loopy import AddressSpace
+from loopy.target.c import CFamilyASTBuilder
 
 
 class StoredEntry(gem.Indexed):
@@ -80,3 +83,15 @@ def salt_cache_keys(marker: str, salt: str) -> None:
 
     finat.ufl.FiniteElementBase._ufl_signature_data_ = key
     finat.ufl.FiniteElementBase._ufl_hash_data_ = key
+
+
+def declare_tables_static() -> None:
+    """Loopy declares a kernel's constant tables as local arrays, on which GCC spends three times as long."""
+    declare = CFamilyASTBuilder.get_temporary_var_declarator
+
+    def declare_static(builder: Any, state: Any, variable: Any) -> cgen.Declarator:
+        declarator = declare(builder, state, variable)
+        is_local_table = variable.initializer is not None and variable.address_space == AddressSpace.LOCAL
+        return cgen.Static(cgen.Const(declarator)) if is_local_table and variable.read_only else declarator
+
+    CFamilyASTBuilder.get_temporary_var_declarator = declare_static

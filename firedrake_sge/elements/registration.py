@@ -54,3 +54,4 @@ def register() -> None:
     supported_elements.update(dict.fromkeys(POTENTIALS.values(), partial(_create, HuangTangPotential)))
     hooks.amend_descriptions(_true_degree)
     hooks.salt_cache_keys(DISPLACEMENT, _source_digest())
+    hooks.declare_tables_static()

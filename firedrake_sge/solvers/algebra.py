@@ -58,6 +58,15 @@ def from_owned_rows(rows: scipy.sparse.sparray, column_layout: PETSc.Vec) -> PET
     )
 
 
+def without_rounding(matrix: PETSc.Mat) -> PETSc.Mat:
+    """Drop the entries that are zero but for rounding, as they would widen every product."""
+    rows = owned_rows(matrix)
+    largest = np.repeat(abs(rows).max(axis=1).toarray(), np.diff(rows.indptr))
+    rows.data[np.abs(rows.data) < 1e-12 * largest] = 0
+    rows.eliminate_zeros()
+    return from_owned_rows(rows, matrix.createVecRight())
+
+
 def diagonal_matrix(diagonal: PETSc.Vec) -> PETSc.Mat:
     shape = (diagonal.getLocalSize(), diagonal.getSize())
     first = diagonal.getOwnershipRange()[0]

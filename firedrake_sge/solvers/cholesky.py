@@ -17,8 +17,9 @@ _MUMPS_SINGULAR = -10
 
 
 def method(matrix: PETSc.Mat) -> Method:
-    # The tolerance is that of the mixed form's outer iteration.
-    return Method(matrix, OPTIONS, OPTIONS, require_positive_pivots, 1e-12)
+    # The tolerance is that of the mixed form's outer iteration. Refining is cheap, and doing so always means that
+    # no mesh of a sweep compiles a kernel of its own.
+    return Method(matrix, OPTIONS, OPTIONS, require_positive_pivots, 1e-12, rounding_limit=0.0)
 
 
 def require_positive_pivots(pc: PETSc.PC) -> None:

@@ -7,7 +7,8 @@ from firedrake.petsc import PETSc
 def not_positive_definite() -> ValueError:
     return ValueError(
         "The stiffness matrix is not positive definite. Most likely the penalty is too small for this mesh: "
-        "use the default Scheme(), or a larger penalty. Otherwise a part of the body is free to move."
+        "use the default Scheme(), or a larger penalty. Otherwise a part of the body is free to move, "
+        "or is too slender for double precision."
     )
 
 
@@ -18,6 +19,13 @@ def not_converged(ksp: PETSc.KSP) -> fd.ConvergenceError:
     return fd.ConvergenceError(
         f"The linear solve failed after {ksp.getIterationNumber()} iterations, with PETSc's reason {reason}. "
         "Try solver='direct', or solver_parameters={'ksp_monitor': None} to watch it and a larger 'ksp_max_it'."
+    )
+
+
+def lost_in_rounding(error: float) -> fd.ConvergenceError:
+    return fd.ConvergenceError(
+        f"Rounding leaves a relative error of about {error:.0e} or more: the body is too slender, or the cells too "
+        "small beside iota, for double precision. Use a coarser mesh."
     )
 
 

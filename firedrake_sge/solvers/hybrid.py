@@ -14,6 +14,7 @@ from .algebra import (
     row_equilibration,
     times,
     transpose_times,
+    without_rounding,
 )
 from .hybrid_forms import continuity, hybrid_space
 from .krylov import Method
@@ -49,7 +50,7 @@ class Hybridisation:
     def constraint(self, system: DisplacementSystem) -> Constraint:
         u = fd.TrialFunction(self.space)
         multipliers = fd.TestFunctions(fd.MixedFunctionSpace(self._multipliers))
-        jumps = assemble_matrix(continuity(u, *multipliers))
+        jumps = without_rounding(assemble_matrix(continuity(u, *multipliers)))
         jumps.diagonalScale(None, system.scale)
         jumps.diagonalScale(row_equilibration(jumps))
         zero = jumps.createVecLeft()
@@ -61,7 +62,9 @@ class Hybridisation:
         """The augmentation vanishes on V. So V is the coarse space, and patches on facets take care of the jumps."""
         inclusion = self._inclusion.copy()
         inclusion.diagonalScale(1 / system.full_scale)
-        below = multigrid.Cycle.of(self._joined, galerkin_product(matrix, inclusion), system.discretisation.largest_iota)
+        below = multigrid.Cycle.of(
+            self._joined, galerkin_product(matrix, inclusion), system.discretisation.largest_iota
+        )
 
         penalty = constraint.column.matMult(constraint.row)
         augmented = matrix.copy()

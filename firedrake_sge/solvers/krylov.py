@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 from petsctools import OptionsManager, flatten_parameters
 
 from .algebra import join, times, vector_like
-from .errors import not_converged, not_positive_definite
+from .errors import lost_in_rounding, not_converged, not_positive_definite
 from .system import Constraint, DisplacementSystem
 
 _SADDLE_POINT_OPTIONS = {
@@ -23,6 +23,11 @@ _SADDLE_POINT_OPTIONS = {
     "fieldsplit_constraints": {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "ilu"},
     "fieldsplit_constraints_sub_pc_factor_zeropivot": 0.0,
 }
+_MOST_CORRECTIONS = 12
+
+VectorMap = Callable[[PETSc.Vec], PETSc.Vec]
+# The unknowns of the system, those of each constraint, and the number of outer iterations.
+Outcome = tuple[PETSc.Vec, list[PETSc.Vec], int]
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,8 @@ class Method:
     """A way to solve with the symmetric positive definite `matrix`.
 
     `options` serve when that is the whole problem, and `block_options` when it is the Schur complement in the
-    preconditioner of a saddle point. `set_up` finishes the PC after the options are read.
+    preconditioner of a saddle point. `set_up` finishes the PC after the options are read. A solution is
+    refined if rounding in the matrix may have caused a relative error above `rounding_limit`.
     """
 
     matrix: PETSc.Mat
@@ -38,12 +44,12 @@ class Method:
     block_options: Mapping[str, Any]
     set_up: Callable[[PETSc.PC], None]
     tolerance: float
+    rounding_limit: float = 1e-7
 
 
 def run(
     system: DisplacementSystem, constraints: Sequence[Constraint], method: Method, overrides: Mapping[str, Any]
-) -> tuple[PETSc.Vec, list[PETSc.Vec], int]:
-    """Return the unknowns of the system, those of each constraint, and the number of outer iterations."""
+) -> Outcome:
     preset = _SADDLE_POINT_OPTIONS | {"fieldsplit_u": method.block_options} if constraints else method.options
     limits = {"ksp_rtol": method.tolerance, "ksp_atol": 0.0, "ksp_max_it": 500}
     options = OptionsManager(limits | flatten_parameters(preset) | flatten_parameters(overrides), default_prefix="sge")
@@ -52,11 +58,12 @@ def run(
         with options.inserted_options():
             ksp.setOptionsPrefix(options.options_prefix)
             if constraints:
-                x, ys = _solve_saddle_point(ksp, system, constraints, method)
-            else:
-                x, ys = _solve_definite(ksp, system, method), []
-        return x, ys, ksp.getIterationNumber()
+                return _solve_saddle_point(ksp, system, constraints, method)
+            return _solve_definite(ksp, system, method)
     except PETSc.Error as error:
+        if "KSPComputeEigenvalues" in str(error):
+            # The smoother's estimate takes the root of an energy.
+            raise not_positive_definite() from error
         if not overrides:
             raise
         raise ValueError(f"PETSc could not solve with solver_parameters={dict(overrides)}: {error}") from error
@@ -65,16 +72,19 @@ def run(
         ksp.destroy()
 
 
-def _solve_definite(ksp: PETSc.KSP, system: DisplacementSystem, method: Method) -> PETSc.Vec:
+def _solve_definite(ksp: PETSc.KSP, system: DisplacementSystem, method: Method) -> Outcome:
     ksp.setOperators(method.matrix)
     ksp.setFromOptions()
     method.set_up(ksp.pc)
-    return _solve(ksp, system.rhs)
+    x, iterations = _solve(ksp, system.rhs), ksp.getIterationNumber()
+    if system.rounding_error(x) > method.rounding_limit:
+        _refine(ksp, x, system.defect, lambda vector: vector)
+    return x, [], iterations
 
 
 def _solve_saddle_point(
     ksp: PETSc.KSP, system: DisplacementSystem, constraints: Sequence[Constraint], method: Method
-) -> tuple[PETSc.Vec, list[PETSc.Vec]]:
+) -> Outcome:
     row, column = join([[c.row] for c in constraints]), join([[c.column for c in constraints]])
     operator, relaxed = (
         PETSc.Mat().createNest([[_block_diagonal(blocks), row], [column, system.matrix]], comm=ksp.comm)
@@ -105,8 +115,20 @@ def _solve_saddle_point(
     energy = x.dot(times(system.matrix, x))
     if np.isfinite(energy):
         ksp.setTolerances(atol=max(ksp.atol, ksp.rtol * np.sqrt(abs(energy))), rtol=ksp.rtol * 1e-4)
-    *ys, x = split(_solve(ksp, rhs))
-    return x, ys
+    solution, iterations = _solve(ksp, rhs), ksp.getIterationNumber()
+
+    def defect(unknowns: PETSc.Vec) -> PETSc.Vec:
+        *ys, x = split(unknowns)
+        whole, forces = rhs - times(operator, unknowns), system.defect(x)
+        for constraint, y in zip(constraints, ys, strict=True):
+            forces -= times(constraint.column, y)
+        whole.array[whole.getLocalSize() - x.getLocalSize() :] = forces.array_r
+        return whole
+
+    if system.rounding_error(split(solution)[-1]) > method.rounding_limit:
+        _refine(ksp, solution, defect, lambda vector: split(vector)[-1])
+    *ys, x = split(solution)
+    return x, ys, iterations
 
 
 def _solve(ksp: PETSc.KSP, rhs: PETSc.Vec) -> PETSc.Vec:
@@ -120,6 +142,19 @@ def _solve(ksp: PETSc.KSP, rhs: PETSc.Vec) -> PETSc.Vec:
     if ksp.is_diverged or not np.isfinite(solution.norm()):
         raise not_converged(ksp)
     return solution
+
+
+def _refine(ksp: PETSc.KSP, solution: PETSc.Vec, defect: VectorMap, displacement: VectorMap) -> None:
+    """Defect correction, in place. The first correction's size is also the factor that each step gains."""
+    ksp.setTolerances(atol=0.0, rtol=1e-3)
+    sizes = []
+    for _ in range(_MOST_CORRECTIONS):
+        correction = _solve(ksp, defect(solution))
+        solution += correction
+        sizes.append(displacement(correction).norm() / solution.norm())
+        if sizes[-1] * max(sizes[0], 1e-3) < 1e-10:
+            return
+    raise lost_in_rounding(sizes[-1])
 
 
 def _block_diagonal(blocks: list[PETSc.Mat]) -> PETSc.Mat:

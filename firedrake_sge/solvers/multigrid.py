@@ -14,7 +14,7 @@ from firedrake.mg.utils import get_level
 from firedrake.petsc import PETSc
 
 from . import cholesky
-from .algebra import assemble_matrix, from_owned_rows, galerkin_product, owned_rows
+from .algebra import assemble_matrix, galerkin_product, without_rounding
 from .krylov import Method
 from .patches import MatrixPC, stars, sum_of_inverses
 from .system import DisplacementSystem
@@ -137,10 +137,4 @@ def _mean_cell_size(mesh: fd.MeshGeometry) -> float:
 
 
 def _inclusion(coarse: fd.FunctionSpace, fine: fd.FunctionSpace) -> PETSc.Mat:
-    interpolation = assemble_matrix(fd.interpolate(fd.TrialFunction(coarse), fine))
-    # Entries that are zero but for rounding would widen the coarse matrix.
-    rows = owned_rows(interpolation)
-    largest = np.repeat(abs(rows).max(axis=1).toarray(), np.diff(rows.indptr))
-    rows.data[np.abs(rows.data) < 1e-12 * largest] = 0
-    rows.eliminate_zeros()
-    return from_owned_rows(rows, interpolation.createVecRight())
+    return without_rounding(assemble_matrix(fd.interpolate(fd.TrialFunction(coarse), fine)))

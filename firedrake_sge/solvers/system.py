@@ -8,7 +8,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..forms import Discretisation
-from .algebra import assemble_matrix, times, vector_like, vector_of
+from .algebra import assemble_matrix, store, times, vector_like, vector_of
 from .errors import not_positive_definite
 
 
@@ -56,6 +56,7 @@ class DisplacementSystem:
         self, discretisation: Discretisation, V: fd.FunctionSpace, supports: Supports, lmbda_cap: float | None
     ) -> None:
         self.discretisation, self.space, self.supports = discretisation, V, supports
+        self._lmbda_cap = lmbda_cap
         self.load = vector_of(fd.assemble(discretisation.linear(fd.TestFunction(V))))
         self.matrix = self._assemble(lmbda_cap)
         diagonal = self.matrix.getDiagonal()
@@ -79,6 +80,20 @@ class DisplacementSystem:
 
     def displacement(self, x: PETSc.Vec) -> PETSc.Vec:
         return self.supports.values + self.scale * x
+
+    def rounding_error(self, x: PETSc.Vec) -> float:
+        """An estimate of the relative error that rounding in the matrix leaves in the solution `x`."""
+        energy = abs(x.dot(times(self.matrix, x)))
+        return np.finfo(float).eps / 2 * x.dot(x) / energy if energy else 0.0
+
+    def defect(self, x: PETSc.Vec) -> PETSc.Vec:
+        """``rhs - matrix x``, from the form itself.
+
+        Rounding in the matrix's entries makes a rigid motion feel a force, which bends a slender body. The form takes
+        the strain first, so its rounding errors are in balance.
+        """
+        u, v = store(self.displacement(x), fd.Function(self.space)), fd.TestFunction(self.space)
+        return self.scale * (self.load - vector_of(fd.assemble(self.discretisation.bilinear(u, v, self._lmbda_cap))))
 
     def residual(self, x: PETSc.Vec) -> PETSc.Vec:
         """Left side minus right side in the user's units, the rows of held unknowns included."""
