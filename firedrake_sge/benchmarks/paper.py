@@ -12,6 +12,7 @@ import firedrake as fd
 
 from firedrake_sge.benchmarks.paper_hole import HoleCase, HoleTable
 from firedrake_sge.benchmarks.paper_tables import TABLES, Case, Table
+from firedrake_sge.benchmarks.processes import peak_gb
 from firedrake_sge.benchmarks.store import Store
 
 _TABLES: dict[str, Table | HoleTable] = {
@@ -58,7 +59,7 @@ def _compute(cases: list[Case | HoleCase], store: Store, solver_3d: str | None) 
         else:
             seconds = time.process_time() - start
             store.put(case.name, {**result, "cpu seconds": seconds})
-            print(f"    {seconds:.1f} s", flush=True)
+            print(f"    {seconds:.1f} s; peak memory so far {peak_gb():.1f} GB", flush=True)
         gc.collect()
         fd.PETSc.garbage_cleanup(fd.COMM_WORLD)
     return failures

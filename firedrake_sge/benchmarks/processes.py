@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import resource
 import subprocess
 import sys
 from collections.abc import Callable
@@ -12,6 +13,11 @@ from typing import Any
 def job_environment() -> dict[str, str]:
     """For a subprocess that starts an MPI job, and must not take itself for a part of this one."""
     return {name: value for name, value in os.environ.items() if not re.match("PMIX_|ORTE_|OMPI_(?!ALLOW)", name)}
+
+
+def peak_gb() -> float:
+    """The most resident memory that this process has had."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
 
 
 def in_new_process(job: Callable[..., dict], *arguments: object, ranks: int = 1, **variables: str) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import argparse
 import itertools
 import logging
-import resource
 import sys
 import tempfile
 import time
@@ -17,10 +16,7 @@ from mpi4py import MPI
 import firedrake_sge as sge
 from firedrake_sge.benchmarks.examples import EXAMPLES
 from firedrake_sge.benchmarks.meshes import write_bracket
-from firedrake_sge.benchmarks.norms import measure_errors
-from firedrake_sge.benchmarks.paper_tables import TABLES
-from firedrake_sge.benchmarks.paper_tables import Case as PaperCase
-from firedrake_sge.benchmarks.processes import in_new_process
+from firedrake_sge.benchmarks.processes import in_new_process, peak_gb
 from firedrake_sge.benchmarks.reports import write_table
 from firedrake_sge.progress import logger
 
@@ -35,7 +31,6 @@ class Case(NamedTuple):
     solver: str
     refinements: int = 0
     ranks: int = 1
-    published_scheme: bool = False
     design: str = "default"
 
 
@@ -66,7 +61,6 @@ SUITES = {
     ],
     "ranks": [Case("cube", 8, 1.0, 5e-4, solver, ranks=r) for solver in ("multigrid", "direct") for r in (1, 2)],
     "bracket": [Case("bracket", 9, 2 * nu / (1 - 2 * nu), 0.05, "auto") for nu in (0.3, 0.4999)],
-    "largest": [Case("cube", 16, *pair, "multigrid", published_scheme=True) for pair in ((1e6, 5e-5), (1.0, 5e-2))],
 }  # fmt: skip
 
 
@@ -100,7 +94,6 @@ def _problem(case: Case, folder: Path) -> dict[str, Any]:
         "mesh": mesh,
         "bcs": [sge.Clamped("on_boundary")],
         "body_force": example.body_force(mesh, case.iota),
-        "scheme": sge.Scheme.published() if case.published_scheme else None,
     }
 
 
@@ -119,7 +112,7 @@ def _measure(*fields: Any) -> dict[str, Any]:
     wall, end = time.perf_counter() - start, time.process_time()
     logger.removeHandler(stages)
     assembling, solving = comm.bcast([stages.starts.get(word) for word in ("Assembling", "Solving")])
-    result = {
+    return {
         "solver": stages.choice or case.solver,
         "cells": comm.allreduce(solution.mesh.cell_set.size),
         "unknowns": solution.u.function_space().dim(),
@@ -127,14 +120,9 @@ def _measure(*fields: Any) -> dict[str, Any]:
         "assembly, CPU s": solving - assembling,
         "solve, CPU s": end - solving,
         "wall s": wall,
-        "peak GB": comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9, MPI.SUM),
+        "peak GB": comm.allreduce(peak_gb(), MPI.SUM),
         "energy": f"{solution.energy():.10g}",
     }
-    if case.published_scheme:
-        errors = measure_errors(EXAMPLES[2].displacement(solution.mesh), solution.u)
-        result["error"] = errors.tabulated_3d(case.lmbda, case.iota)
-        result["published"] = TABLES[3].published()[PaperCase(2, case.n, case.lmbda, case.iota)]
-    return result
 
 
 def _run_suite(name: str, cases: list[Case], folder: Path) -> int:
@@ -147,7 +135,6 @@ def _run_suite(name: str, cases: list[Case], folder: Path) -> int:
         except RuntimeError as error:
             print(f"    failed: {error}", flush=True)
             continue
-        del row["published_scheme"]
         if name != "designs":
             del row["design"]
         if name == "ranks":
@@ -162,7 +149,7 @@ def _run_suite(name: str, cases: list[Case], folder: Path) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m firedrake_sge.benchmarks.solvers", description=__doc__)
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)} (default: all but largest)")
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)} (default: all)")
     parser.add_argument("--max-n", type=int, default=128, help="skip finer meshes")
     parser.add_argument("--output", type=Path, default=Path("results/solvers"))
     options = parser.parse_args(arguments)
@@ -171,7 +158,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if fd.COMM_WORLD.size > 1:
         parser.error("run this on one rank; it starts mpiexec itself")
     failures = 0
-    for name in options.suites or [name for name in SUITES if name != "largest"]:
+    for name in options.suites or SUITES:
         failures += _run_suite(name, [case for case in SUITES[name] if case.n <= options.max_n], options.output)
     return int(failures > 0)
 
