@@ -1,5 +1,6 @@
 """Shared by the tests. In a conftest.py this would start MPI before pytest starts its workers, and they would hang."""
 
+import gc
 import subprocess
 import sys
 
@@ -7,6 +8,9 @@ import firedrake as fd
 import numpy as np
 
 from firedrake_sge.benchmarks.processes import job_environment
+
+# The form compiler makes millions of small objects, and would spend a sixth of its time looking for cycles.
+gc.set_threshold(200_000, 5, 5)
 
 
 def unit_mesh(d, n):

@@ -86,9 +86,8 @@ def _cost_per_cell(n: int) -> dict:
 
 
 def _with_cache(cache: str, job: Callable[..., dict], *arguments: object) -> dict:
-    return in_new_process(
-        job, *arguments, FIREDRAKE_TSFC_KERNEL_CACHE_DIR=f"{cache}/tsfc", PYOP2_CACHE_DIR=f"{cache}/pyop2"
-    )
+    caches = {"FIREDRAKE_TSFC_KERNEL_CACHE_DIR": f"{cache}/tsfc", "PYOP2_CACHE_DIR": f"{cache}/pyop2"}
+    return in_new_process(job, *arguments, **caches, LOOPY_NO_CACHE="1")
 
 
 def warm_assembly() -> Iterator[dict]:

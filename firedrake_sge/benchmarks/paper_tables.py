@@ -1,10 +1,12 @@
 """The paper's Tables 1 to 5: solving a case, and setting the errors beside the published ones."""
 
 import dataclasses
+import functools
 import math
 from pathlib import Path
 from typing import NamedTuple
 
+import firedrake as fd
 from matplotlib.figure import Figure
 
 import firedrake_sge as sge
@@ -14,6 +16,12 @@ from firedrake_sge.benchmarks.reports import published_rows, write_table
 from firedrake_sge.benchmarks.store import Store
 
 RATE_TOLERANCE = 0.05
+
+
+@functools.lru_cache(1)
+def _mesh(dim: int, n: int) -> fd.MeshGeometry:
+    """Cases that share a mesh share the matrix's sparsity, which is slow to work out."""
+    return EXAMPLES[dim - 1].uniform_mesh(n)
 
 
 class Case(NamedTuple):
@@ -32,7 +40,7 @@ class Case(NamedTuple):
 
     def compute(self, solver: str = "auto") -> dict:
         example = EXAMPLES[self.example]
-        mesh = example.uniform_mesh(self.n)
+        mesh = _mesh(self.dim, self.n)
         solution = sge.solve(
             mesh,
             sge.Material(1.0, self.lmbda, self.iota),

@@ -41,25 +41,27 @@ _DESIGNS: dict[str, dict] = {"default": {}, "light V": _LIGHT, "light W": {**_LI
 
 def _iterations(body: str, sizes: Sequence[int]) -> Iterator[Case]:
     for n, lmbda, solver in itertools.product(sizes, (1.0, 1e6), ("multigrid", "hybrid", "direct")):
-        yield from (Case(body, n, lmbda, iota, solver) for iota in (0.1 / n, 1.0))
+        iotas = [0.1 / n] if solver == "direct" else [0.1 / n, 1.0]
+        yield from (Case(body, n, lmbda, iota, solver) for iota in iotas)
 
 
+_HIERARCHIES = (64, 3), (128, 4)
 SUITES = {
-    "square": list(_iterations("square", (32, 64, 128))),
+    "square": list(_iterations("square", (64, 128))),
     "cube": list(_iterations("cube", (4, 8))),
     "hierarchy": [
-        Case(body, n, lmbda, iota, "multigrid", refinements)
-        for body, n, refinements in (("square", 64, 3), ("square", 128, 4), ("cube", 8, 2))
+        Case("square", n, lmbda, iota, "multigrid", refinements)
+        for n, refinements in _HIERARCHIES
         for lmbda in (1.0, 1e6)
         for iota in (0.1 / n, 1.0)
     ],
     "designs": [
         Case("square", n, lmbda, 1.0, "multigrid", refinements, design=design)
         for design in ("light V", "light W")
-        for n, refinements in ((64, 3), (128, 4))
+        for n, refinements in _HIERARCHIES
         for lmbda in (1.0, 1e6)
     ],
-    "ranks": [Case("cube", 8, 1.0, 5e-4, solver, ranks=r) for solver in ("multigrid", "direct") for r in (1, 2)],
+    "ranks": [Case("cube", 8, 1.0, 0.1 / 8, "multigrid", ranks=ranks) for ranks in (1, 2)],
     "bracket": [Case("bracket", 9, 2 * nu / (1 - 2 * nu), 0.05, "auto") for nu in (0.3, 0.4999)],
 }  # fmt: skip
 
