@@ -16,8 +16,9 @@ X = np.linspace(0.03, 0.97, 40)
 ALONG_X = np.column_stack([X, np.full_like(X, 0.43)])
 
 
-def assert_converges(errors, rate, final):
-    assert math.log2(errors[-2] / errors[-1]) > rate, errors
+def assert_converges(errors, rate, final, refinements=1):
+    print(errors)
+    assert math.log2(errors[-2] / errors[-1]) / refinements > rate, errors
     assert errors[-1] < final, errors
 
 
@@ -105,11 +106,12 @@ def test_two_material_bar(contrast):
     materials = {1: sge.Material(1, 1, 0.2), 2: sge.Material(contrast, 3 * contrast, 0.15)}
     moduli = np.array([3, 5 * contrast])
     exact, errors = bar_strain(X, moduli, (0.2, 0.15)), []
-    for n in (24, 48):
+    # Two refinements apart, as values at a few points of random meshes scatter.
+    for n in (12, 48):
         bcs = [sge.Clamped(1), sge.Symmetry((3, 4)), sge.Traction(2, (1, 0))]
         strain = sge.solve(two_regions(n), materials, bcs=bcs).stress_at(ALONG_X)[:, 0, 0] / moduli[(X > 0.5) * 1]
         errors.append(np.linalg.norm(strain - exact) / np.linalg.norm(exact))
-    assert_converges(errors, 1.6, 3e-3)
+    assert_converges(errors, 1.6, 3e-3, refinements=2)
 
 
 def test_a_classical_region_beside_a_gradient_one():
@@ -122,13 +124,16 @@ def test_a_classical_region_beside_a_gradient_one():
 
 
 @pytest.mark.parametrize("iota", [1, 1e-2, 0])
-def test_the_error_of_a_divergence_free_field_does_not_depend_on_lambda(iota):
-    example, mesh = EXAMPLES[1], fd.UnitSquareMesh(16, 16)
+@pytest.mark.parametrize(("d", "n"), [(2, 16), pytest.param(3, 4, marks=pytest.mark.slow)])
+def test_the_error_of_a_divergence_free_field_does_not_depend_on_lambda(d, n, iota):
+    example = EXAMPLES[d - 1]
+    mesh = example.uniform_mesh(n)
     errors = []
     for lmbda in (1, 1e4, 1e8, math.inf):
         material, force = sge.Material(1, lmbda, iota), example.body_force(mesh, iota)
         u = sge.solve(mesh, material, body_force=force, bcs=[sge.Clamped("on_boundary")]).u
         errors.append(measure_errors(example.displacement(mesh), u).energy(0, iota, jumps=True))
+    print(errors)
     assert max(errors) < 1.15 * min(errors)
 
 

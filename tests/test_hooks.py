@@ -59,11 +59,12 @@ def test_a_change_to_the_elements_code_changes_their_cache_keys_alone(tmp_path):
     shutil.copytree(Path(firedrake_sge.__file__).parent / "elements", tmp_path / "elements")
     script = """
 import elements, firedrake as fd
-from ufl import FunctionSpace, Mesh, TestFunction, dx
+from ufl import FunctionSpace, Mesh, MeshSequence, TestFunction, dx
 mesh = Mesh(fd.VectorElement("CG", "triangle", 1))
 ht, cg = fd.FiniteElement("HT", "triangle", 2), fd.VectorElement("CG", "triangle", 2)
 for e in (ht, fd.BrokenElement(ht), ht * cg, cg):
-    print((TestFunction(FunctionSpace(mesh, e))[0] * dx).signature(), hash(e))
+    domain = MeshSequence([mesh, mesh]) if type(e) is fd.MixedElement else mesh
+    print((TestFunction(FunctionSpace(domain, e))[0] * dx(mesh)).signature(), hash(e))
 """
 
     def keys():

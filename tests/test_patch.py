@@ -11,6 +11,7 @@ from manufactured import MINDLIN, Quadratic, relative_error
 import firedrake_sge as sge
 
 MU, LMBDA, IOTA = 1.3, 2.1, 0.6
+SWEEP = (1, 1e4, 1e8, math.inf), (1, 1e-2, 0)
 MATERIALS = {
     "paper": (sge.Material(MU, LMBDA, IOTA), IOTA**2 * np.array([0, LMBDA / 2, 0, MU, 0])),
     "mindlin": (sge.Material.mindlin(MU, LMBDA, MINDLIN), MINDLIN),
@@ -46,17 +47,22 @@ def mirror_constraints(field, n):
     return [field.c @ n, R @ field.G @ R - field.G, np.einsum("ia,abc,bj,ck", R, field.H, R, R) - field.H]
 
 
-@pytest.mark.parametrize("material", MATERIALS)
+SUPPORTS_2D = [
+    ((1, 2, 3, 4, 7, 8), (), ()),
+    ((1,), (), ()),
+    ((), (3,), ()),
+    ((7,), (2,), (1,)),
+    ((4,), (), (3,)),
+    ((), (), (1, 3)),
+]
+
+
 @pytest.mark.parametrize(
-    "d, clamped, pinned, mirrors",
+    "d, clamped, pinned, mirrors, material",
     [
-        (2, (1, 2, 3, 4, 7, 8), (), ()),
-        (2, (1,), (), ()),
-        (2, (), (3,), ()),
-        (2, (7,), (2,), (1,)),
-        (2, (4,), (), (3,)),
-        (2, (), (), (1, 3)),
-        (3, (4,), (2,), (3,)),
+        *((2, *supports, material) for supports in SUPPORTS_2D for material in MATERIALS),
+        (3, (4,), (2,), (3,), "paper"),
+        pytest.param(3, (4,), (2,), (3,), "mindlin", marks=pytest.mark.slow),
     ],
 )
 def test_quadratic_fields_come_back(d, clamped, pinned, mirrors, material):
@@ -76,7 +82,9 @@ def test_quadratic_fields_come_back(d, clamped, pinned, mirrors, material):
         bcs += [sge.Symmetry(side) for side in mirrors] + ([field.traction(mesh, loaded)] if loaded else [])
         bcs += field.line_forces(normals, loaded, mirrors, re_entrant=[{7, 8}], apart=apart)
         solution = sge.solve(mesh, material, body_force=field.body_force(), bcs=bcs)
-        assert relative_error(solution, field) < 1e-8
+        error = relative_error(solution, field)
+        print(error)
+        assert error < 1e-8
 
 
 def pure_bending(d, lmbda):
@@ -90,7 +98,8 @@ def pure_bending(d, lmbda):
 
 
 @pytest.mark.parametrize(
-    "d, n, lmbdas, iotas", [(2, 16, (1, 1e4, 1e8, math.inf), (1, 1e-2, 0)), (3, 2, (1, math.inf), (1,))]
+    "d, n, lmbdas, iotas",
+    [(2, 16, *SWEEP), (3, 2, (1, math.inf), (1,)), pytest.param(3, 4, *SWEEP, marks=pytest.mark.slow)],
 )
 def test_pure_bending_with_free_sides_is_exact(d, n, lmbdas, iotas):
     mesh = distorted_mesh(d, n)
@@ -98,7 +107,9 @@ def test_pure_bending_with_free_sides_is_exact(d, n, lmbdas, iotas):
         field = pure_bending(d, lmbda)
         for iota in iotas:
             solution = sge.solve(mesh, sge.Material(1, lmbda, iota), bcs=[field.clamped(mesh, (1, 2))])
-            assert relative_error(solution, field) < 1e-7, (lmbda, iota)
+            error = relative_error(solution, field)
+            print(lmbda, iota, error)
+            assert error < 1e-7
 
 
 @pytest.mark.parametrize("lmbda", [0.5, 1e4])
