@@ -1,5 +1,6 @@
 IN_ENV := scripts/in-env
-BENCHMARK := $(IN_ENV) python3 -m firedrake_sge.benchmarks
+# PETSc reads the command line too, and would warn of the options that are not its own.
+BENCHMARK := PETSC_OPTIONS="-options_left no $$PETSC_OPTIONS" $(IN_ENV) python3 -m firedrake_sge.benchmarks
 CONTAINER := firedrakeproject/firedrake-vanilla-default:2026.10.0
 
 .PHONY: help demo test lint test-container notebooks wheel bench bench-solvers bench-io compare paper paper-quick

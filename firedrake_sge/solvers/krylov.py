@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from firedrake import ConvergenceError
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager, flatten_parameters
 
@@ -99,6 +100,7 @@ def _solve_saddle_point(
 
     ksp.setOperators(operator, relaxed)
     ksp.setFromOptions()
+    block = None
     if ksp.pc.getType() == "fieldsplit":
         ksp.pc.setFieldSplitIS(*zip(("constraints", "u"), operator.getNestISs()[0], strict=True))
         ksp.pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, method.matrix)
@@ -115,7 +117,12 @@ def _solve_saddle_point(
     energy = x.dot(times(system.matrix, x))
     if np.isfinite(energy):
         ksp.setTolerances(atol=max(ksp.atol, ksp.rtol * np.sqrt(abs(energy))), rtol=ksp.rtol * 1e-4)
-    solution, iterations = _solve(ksp, rhs), ksp.getIterationNumber()
+    try:
+        solution, iterations = _solve(ksp, rhs), ksp.getIterationNumber()
+    except ConvergenceError as error:
+        if block is not None and block.getType() == "preonly" and _is_indefinite(block):
+            raise not_positive_definite() from error
+        raise
 
     def defect(unknowns: PETSc.Vec) -> PETSc.Vec:
         *ys, x = split(unknowns)
@@ -142,6 +149,18 @@ def _solve(ksp: PETSc.KSP, rhs: PETSc.Vec) -> PETSc.Vec:
     if ksp.is_diverged or not np.isfinite(solution.norm()):
         raise not_converged(ksp)
     return solution
+
+
+def _is_indefinite(block: PETSc.KSP) -> bool:
+    """GMRES only stalls on an indefinite matrix. Conjugate gradients notices."""
+    block.setType("cg")
+    block.setNormType(PETSc.KSP.NormType.NATURAL)
+    block.setTolerances(rtol=1e-10, max_it=50)
+    x, rhs = block.getOperators()[0].createVecs()
+    rhs.setRandom()
+    block.solve(rhs, x)
+    reasons = PETSc.KSP.ConvergedReason
+    return block.getConvergedReason() in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC)
 
 
 def _refine(ksp: PETSc.KSP, solution: PETSc.Vec, defect: VectorMap, displacement: VectorMap) -> None:
