@@ -112,6 +112,7 @@ def test_rounding_does_not_bend_a_slender_beam(solver, lmbda):
     bcs = [sge.Clamped(1), sge.Traction(2, (0, 1))]
     solution = sge.solve(fd.RectangleMesh(80, 4, 20, 1), sge.Material(1, lmbda, 0.2), bcs=bcs, solver=solver)
     assert np.abs(solution.reaction(1) + (0, 1)).max() < 1e-8
+    assert solution.energy() == pytest.approx(fd.assemble(solution.u[1] * fd.ds(2)) / 2, rel=1e-8)
 
 
 def test_a_beam_too_slender_for_double_precision_is_refused():

@@ -19,11 +19,11 @@ from firedrake_sge.solvers.algebra import assemble_matrix, times, vector_of
 IOTA = 0.3
 
 
-def problems(folder):
+def problems(folder, names):
     """By name: the mesh, λ and the conditions."""
     square, cube = fd.UnitSquareMesh(6, 6), fd.UnitCubeMesh(2, 2, 2)
     plate, bracket = (sge.read_mesh(folder / f"{name}.msh") for name in ("plate", "bracket"))
-    return {
+    every = {
         "square": (square, 1, every_condition(square)),
         "incompressible": (square, math.inf, every_condition(square)),
         "hierarchy": (fd.MeshHierarchy(fd.UnitSquareMesh(4, 4), 1)[-1], 1e6, every_condition(square)),
@@ -31,6 +31,7 @@ def problems(folder):
         "cube": (cube, 1e6, [sge.Clamped(1), sge.Traction(2, (0, -1, 0))]),
         "bracket": (bracket, 1.5, [sge.Clamped("wall"), sge.Traction("tip", (0, -1, 0))]),
     }
+    return {name: every[name] for name in names}
 
 
 def compare_solvers(mesh, lmbda, bcs):
@@ -53,9 +54,12 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def on_one_rank(folder):
-    return {name: compare_solvers(*problem) for name, problem in problems(folder).items()}
+QUICK = ("square", "incompressible", "hierarchy", "plate", "cube")
+
+
+@pytest.fixture(scope="module", params=[QUICK, pytest.param(("bracket",), marks=pytest.mark.slow)], ids=" ".join)
+def on_one_rank(folder, request):
+    return {name: compare_solvers(*problem) for name, problem in problems(folder, request.param).items()}
 
 
 def test_solvers_agree(on_one_rank):
@@ -66,7 +70,7 @@ def test_solvers_agree(on_one_rank):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_do_not_change_the_field(ranks, on_one_rank, folder):
-    mpiexec(ranks, __file__, folder)
+    mpiexec(ranks, __file__, folder, *on_one_rank)
     results = pickle.loads((folder / f"{ranks}.pickle").read_bytes())
     for name, (_, expected_energy, expected_stress) in on_one_rank.items():
         distance, energy, stress = results[name]
@@ -79,7 +83,7 @@ def test_ranks_do_not_change_the_field(ranks, on_one_rank, folder):
 
 if __name__ == "__main__":
     meshes = Path(sys.argv[1])
-    found = {name: compare_solvers(*problem) for name, problem in problems(meshes).items()}
+    found = {name: compare_solvers(*problem) for name, problem in problems(meshes, sys.argv[2:]).items()}
     for solver in SOLVERS:
         with pytest.raises(ValueError, match="not positive definite"):
             weighed_down(fd.UnitSquareMesh(6, 6), 1, 1, solver=solver, scheme=sge.Scheme(penalty=7))

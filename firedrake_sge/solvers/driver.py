@@ -20,7 +20,7 @@ from .system import DisplacementSystem, Supports
 class Result:
     """The discrete solution. `p` is None unless the mixed form was used.
 
-    `residual` is the left side minus the right side, with the rows of the supports: there it is the reaction.
+    `residual` is the left side minus the right side: the reaction in the rows of the supports, and zero elsewhere.
     """
 
     u: fd.Function
@@ -42,8 +42,8 @@ def solve_system(
     hybrid = Hybridisation(V) if solver == "hybrid" else None
 
     with stage(V.comm, f"Assembling {V.dim():,} unknowns (a form's first use compiles it, which can take minutes)"):
-        supports = Supports.of(discretisation, V)
-        space, supports = (hybrid.space, hybrid.supports(supports)) if hybrid else (V, supports)
+        joined = Supports.of(discretisation, V)
+        space, supports = (hybrid.space, hybrid.supports(joined)) if hybrid else (V, joined)
         system = DisplacementSystem(discretisation, space, supports, 0.0 if mixed else None)
         pressure = Pressure(system, cap) if mixed else None
         constraints = [pressure.constraint] if pressure else []
@@ -66,5 +66,6 @@ def solve_system(
         residual += pressure.force(p)
     if hybrid:
         u, residual, load = hybrid.joined_displacement(u), hybrid.joined_force(residual), hybrid.joined_force(load)
-    forces = (store(force, fd.Cofunction(V.dual())) for force in (residual, load))
+    # Away from the supports the residual is rounding alone, which a large displacement would carry into the energy.
+    forces = (store(force, fd.Cofunction(V.dual())) for force in (joined.held * residual, load))
     return Result(store(u, fd.Function(V, name="displacement")), p, iterations, *forces)
