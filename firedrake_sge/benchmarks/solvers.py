@@ -116,8 +116,8 @@ def _measure(*fields: Any) -> dict[str, Any]:
     assembling, solving = comm.bcast([stages.starts.get(word) for word in ("Assembling", "Solving")])
     return {
         "solver": stages.choice or case.solver,
-        "cells": comm.allreduce(solution.mesh.cell_set.size),
-        "unknowns": solution.u.function_space().dim(),
+        "cells": int(comm.allreduce(solution.mesh.cell_set.size)),
+        "unknowns": int(solution.u.function_space().dim()),
         "iterations": solution.iterations,
         "assembly, CPU s": solving - assembling,
         "solve, CPU s": end - solving,
