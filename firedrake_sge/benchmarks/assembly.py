@@ -87,7 +87,7 @@ def _cost_per_cell(n: int) -> dict:
 
 def _with_cache(cache: str, job: Callable[..., dict], *arguments: object) -> dict:
     caches = {"FIREDRAKE_TSFC_KERNEL_CACHE_DIR": f"{cache}/tsfc", "PYOP2_CACHE_DIR": f"{cache}/pyop2"}
-    return in_new_process(job, *arguments, **caches, LOOPY_NO_CACHE="1")
+    return in_new_process(job, *arguments, ranks=1, **caches, LOOPY_NO_CACHE="1")
 
 
 def warm_assembly() -> Iterator[dict]:
