@@ -79,7 +79,7 @@ def _solve_definite(ksp: PETSc.KSP, system: DisplacementSystem, method: Method) 
     method.set_up(ksp.pc)
     x, iterations = _solve(ksp, system.rhs), ksp.getIterationNumber()
     if system.rounding_error(x) > method.rounding_limit:
-        _refine(ksp, x, system.defect, lambda vector: vector)
+        _refine(ksp, method, x, system.defect, lambda vector: vector)
     return x, [], iterations
 
 
@@ -133,7 +133,7 @@ def _solve_saddle_point(
         return whole
 
     if system.rounding_error(split(solution)[-1]) > method.rounding_limit:
-        _refine(ksp, solution, defect, lambda vector: split(vector)[-1])
+        _refine(ksp, method, solution, defect, lambda vector: split(vector)[-1])
     *ys, x = split(solution)
     return x, ys, iterations
 
@@ -163,7 +163,7 @@ def _is_indefinite(block: PETSc.KSP) -> bool:
     return block.getConvergedReason() in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC)
 
 
-def _refine(ksp: PETSc.KSP, solution: PETSc.Vec, defect: VectorMap, displacement: VectorMap) -> None:
+def _refine(ksp: PETSc.KSP, method: Method, solution: PETSc.Vec, defect: VectorMap, displacement: VectorMap) -> None:
     """Defect correction, in place. The first correction's size is also the factor that each step gains."""
     ksp.setTolerances(atol=0.0, rtol=1e-3)
     sizes = []
@@ -171,7 +171,7 @@ def _refine(ksp: PETSc.KSP, solution: PETSc.Vec, defect: VectorMap, displacement
         correction = _solve(ksp, defect(solution))
         solution += correction
         sizes.append(displacement(correction).norm() / solution.norm())
-        if sizes[-1] * max(sizes[0], 1e-3) < 1e-10:
+        if sizes[-1] * max(sizes[0], 1e-3) < max(1e-10, method.rounding_limit / 100):
             return
     raise lost_in_rounding(sizes[-1])
 
