@@ -19,6 +19,7 @@ from firedrake_sge.benchmarks.meshes import write_bracket
 from firedrake_sge.benchmarks.processes import in_new_process, peak_gb
 from firedrake_sge.benchmarks.reports import write_table
 from firedrake_sge.progress import logger
+from firedrake_sge.solvers.choice import LMBDA_CAPS
 
 
 class Case(NamedTuple):
@@ -84,7 +85,9 @@ class _Stages(logging.Handler):
 def _problem(case: Case, folder: Path) -> dict[str, Any]:
     problem: dict[str, Any] = {"material": sge.Material(1.0, case.lmbda, case.iota), "solver": case.solver}
     if case.solver != "direct":
-        problem["solver_parameters"] = {"ksp_rtol": 1e-8} | _DESIGNS[case.design]
+        design = _DESIGNS[case.design]
+        is_mixed = case.lmbda > LMBDA_CAPS["multigrid"]
+        problem["solver_parameters"] = {"ksp_rtol": 1e-8} | ({"fieldsplit_u": design} if is_mixed else design)
     if case.body == "bracket":
         mesh = sge.read_mesh(write_bracket(folder / "bracket.msh", 1 / case.n))
         return problem | {"mesh": mesh, "bcs": [sge.Clamped("wall"), sge.Traction("tip", (0.0, -1.0, 0.0))]}
