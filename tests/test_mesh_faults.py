@@ -1,6 +1,5 @@
 """Faulty mesh files get an error or a warning that names the file and the cause, on every rank."""
 
-import os
 import re
 import subprocess
 import sys
@@ -13,6 +12,7 @@ import pytest
 from test_mesh_files import VERSIONS, gmsh_session, write_bar
 
 import firedrake_sge as sge
+from firedrake_sge.benchmarks.processes import job_environment
 from firedrake_sge.mesh import simplices
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -198,9 +198,7 @@ print("passed")
 def test_names_errors_and_warnings_on_two_ranks(tmp_path):
     write_bar(tmp_path / "bar.msh", ElementOrder=2)
     write_bar(tmp_path / "quads.msh", RecombineAll=1)
-    # mpiexec does not start inside what looks like another MPI job.
-    environment = {k: v for k, v in os.environ.items() if not re.match("PMIX_|ORTE_|OMPI_(?!ALLOW)", k)}
-    environment |= {"MPIEXEC_TIMEOUT": "600", "OMPI_MCA_mpi_yield_when_idle": "1"}
+    environment = job_environment() | {"MPIEXEC_TIMEOUT": "600", "OMPI_MCA_mpi_yield_when_idle": "1"}
     command = ["mpiexec", "--oversubscribe", "-n", "2", sys.executable, "-m", "mpi4py", "-c", ON_TWO_RANKS]
     result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert result.stdout.count("passed") == 2, result.stdout + result.stderr

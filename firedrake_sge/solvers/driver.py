@@ -66,6 +66,6 @@ def solve_system(
         residual += pressure.force(p)
     if hybrid:
         u, residual, load = hybrid.joined_displacement(u), hybrid.joined_force(residual), hybrid.joined_force(load)
-    # Away from the supports the residual is rounding alone, which a large displacement would carry into the energy.
+    # The pressure's force is whole, but only its rows at the supports are reactions; the others are balanced.
     forces = (store(force, fd.Cofunction(V.dual())) for force in (joined.held * residual, load))
     return Result(store(u, fd.Function(V, name="displacement")), p, iterations, *forces)

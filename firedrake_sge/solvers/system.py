@@ -96,8 +96,9 @@ class DisplacementSystem:
         return self.scale * (self.load - vector_of(fd.assemble(self.discretisation.bilinear(u, v, self._lmbda_cap))))
 
     def residual(self, x: PETSc.Vec) -> PETSc.Vec:
-        """Left side minus right side in the user's units, the rows of held unknowns included."""
-        residual = (times(self.matrix, x) - self.rhs) / self.full_scale
+        """Left side minus right side in the user's units, in the rows of held unknowns. The others are zero."""
+        residual = x.duplicate()
+        residual.set(0)
         held = self.supports.held.array_r != 0
         residual.array[held] = times(self._held_rows, self.displacement(x)).array_r - self.load.array_r[held]
         return residual
