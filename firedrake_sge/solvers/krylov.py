@@ -9,21 +9,11 @@ from firedrake import ConvergenceError
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager, flatten_parameters
 
-from .algebra import join, times, vector_like
+from . import saddle_point
+from .algebra import times
 from .errors import lost_in_rounding, not_converged, not_positive_definite
 from .system import Constraint, DisplacementSystem
 
-_SADDLE_POINT_OPTIONS = {
-    "ksp_type": "fgmres",
-    "ksp_gmres_restart": 100,
-    "ksp_orthogonalization_cgs_refinement_type": "refine_always",
-    "pc_type": "fieldsplit",
-    "pc_fieldsplit_type": "schur",
-    "pc_fieldsplit_schur_fact_type": "full",
-    # Exact, as this block has no entry between two cells.
-    "fieldsplit_constraints": {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "ilu"},
-    "fieldsplit_constraints_sub_pc_factor_zeropivot": 0.0,
-}
 _MOST_CORRECTIONS = 12
 
 VectorMap = Callable[[PETSc.Vec], PETSc.Vec]
@@ -51,7 +41,7 @@ class Method:
 def run(
     system: DisplacementSystem, constraints: Sequence[Constraint], method: Method, overrides: Mapping[str, Any]
 ) -> Outcome:
-    preset = _SADDLE_POINT_OPTIONS | {"fieldsplit_u": method.block_options} if constraints else method.options
+    preset = saddle_point.OPTIONS | {"fieldsplit_u": method.block_options} if constraints else method.options
     limits = {"ksp_rtol": method.tolerance, "ksp_atol": 0.0, "ksp_max_it": 500}
     options = OptionsManager(limits | flatten_parameters(preset) | flatten_parameters(overrides), default_prefix="sge")
     ksp = PETSc.KSP().create(system.matrix.comm)
@@ -86,55 +76,32 @@ def _solve_definite(ksp: PETSc.KSP, system: DisplacementSystem, method: Method) 
 def _solve_saddle_point(
     ksp: PETSc.KSP, system: DisplacementSystem, constraints: Sequence[Constraint], method: Method
 ) -> Outcome:
-    row, column = join([[c.row] for c in constraints]), join([[c.column for c in constraints]])
-    operator, relaxed = (
-        PETSc.Mat().createNest([[_block_diagonal(blocks), row], [column, system.matrix]], comm=ksp.comm)
-        for blocks in ([c.diagonal for c in constraints], [c.relaxed for c in constraints])
-    )
-    parts = [*(c.rhs for c in constraints), system.rhs]
-    rhs = PETSc.Vec().createWithArray(np.concatenate([part.array_r for part in parts]), comm=ksp.comm)
-
-    def split(vector: PETSc.Vec) -> list[PETSc.Vec]:
-        pieces = np.split(vector.array_r, np.cumsum([part.getLocalSize() for part in parts[:-1]]))
-        return [vector_like(part, piece) for part, piece in zip(parts, pieces, strict=True)]
-
-    ksp.setOperators(operator, relaxed)
+    whole = saddle_point.SaddlePoint(system, constraints, ksp.comm)
+    ksp.setOperators(whole.operator, whole.relaxed)
     ksp.setFromOptions()
     block = None
     if ksp.pc.getType() == "fieldsplit":
-        ksp.pc.setFieldSplitIS(*zip(("constraints", "u"), operator.getNestISs()[0], strict=True))
-        ksp.pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, method.matrix)
-        ksp.pc.setUp()
-        block = ksp.pc.getFieldSplitSubKSP()[1]
-        block.setOperators(method.matrix)
+        block = whole.split_fields(ksp.pc, method.matrix)
         method.set_up(block.pc)
 
     # The residual measures the error's energy, so compare it with the solution's energy, as conjugate gradients
     # does. The size of the right side is smaller than that by a power of the mesh size.
-    guess = rhs.duplicate()
-    ksp.pc.apply(rhs, guess)
-    x = split(guess)[-1]
+    guess = whole.rhs.duplicate()
+    ksp.pc.apply(whole.rhs, guess)
+    x = whole.displacement_part(guess)
     energy = x.dot(times(system.matrix, x))
     if np.isfinite(energy):
         ksp.setTolerances(atol=max(ksp.atol, ksp.rtol * np.sqrt(abs(energy))), rtol=ksp.rtol * 1e-4)
     try:
-        solution, iterations = _solve(ksp, rhs), ksp.getIterationNumber()
+        solution, iterations = _solve(ksp, whole.rhs), ksp.getIterationNumber()
     except ConvergenceError as error:
         if block is not None and block.getType() == "preonly" and _is_indefinite(block):
             raise not_positive_definite() from error
         raise
 
-    def defect(unknowns: PETSc.Vec) -> PETSc.Vec:
-        *ys, x = split(unknowns)
-        whole, forces = rhs - times(operator, unknowns), system.defect(x)
-        for constraint, y in zip(constraints, ys, strict=True):
-            forces -= times(constraint.column, y)
-        whole.array[whole.getLocalSize() - x.getLocalSize() :] = forces.array_r
-        return whole
-
-    if system.rounding_error(split(solution)[-1]) > method.rounding_limit:
-        _refine(ksp, method, solution, defect, lambda vector: split(vector)[-1])
-    *ys, x = split(solution)
+    if system.rounding_error(whole.displacement_part(solution)) > method.rounding_limit:
+        _refine(ksp, method, solution, whole.defect, whole.displacement_part)
+    *ys, x = whole.split(solution)
     return x, ys, iterations
 
 
@@ -174,7 +141,3 @@ def _refine(ksp: PETSc.KSP, method: Method, solution: PETSc.Vec, defect: VectorM
         if sizes[-1] * max(sizes[0], 1e-3) < max(1e-10, method.rounding_limit / 100):
             return
     raise lost_in_rounding(sizes[-1])
-
-
-def _block_diagonal(blocks: list[PETSc.Mat]) -> PETSc.Mat:
-    return join([[block if other is block else None for other in blocks] for block in blocks])
