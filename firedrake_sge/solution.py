@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _field(name: str, description: str) -> property:
+    return property(lambda solution: getattr(solution._response, name), doc=description)
+
+
 class Solution:
     """A displacement and all that follows from it, as `solve` and `load` return it.
 
@@ -52,30 +56,11 @@ class Solution:
         """The mesh, with its boundary and region names."""
         return self.u.function_space().mesh()
 
-    @property
-    def strain(self) -> ufl.core.expr.Expr:
-        """The strain ε = sym ∇u, in UFL."""
-        return self._response.strain
-
-    @property
-    def stress(self) -> ufl.core.expr.Expr:
-        """The Cauchy stress σ = 2με + λ tr(ε) I, in UFL."""
-        return self._response.stress
-
-    @property
-    def double_stress(self) -> ufl.core.expr.Expr:
-        """The double stress, conjugate to the strain gradient, in UFL."""
-        return self._response.double_stress
-
-    @property
-    def pressure(self) -> ufl.core.expr.Expr:
-        """The pressure, in UFL."""
-        return self._response.pressure
-
-    @property
-    def von_mises(self) -> ufl.core.expr.Expr:
-        """The von Mises stress, in UFL."""
-        return self._response.von_mises
+    strain = _field("strain", "The strain ε = sym ∇u, in UFL.")
+    stress = _field("stress", "The Cauchy stress σ = 2με + λ tr(ε) I, in UFL.")
+    double_stress = _field("double_stress", "The double stress, conjugate to the strain gradient, in UFL.")
+    pressure = _field("pressure", "The pressure, in UFL.")
+    von_mises = _field("von_mises", "The von Mises stress, in UFL.")
 
     def energy(self) -> float:
         """The stored elastic energy; in 2D, per unit thickness."""
