@@ -38,13 +38,13 @@ def two_regions(n):
     return fd.RelabeledMesh(mesh, [fd.Function(cells, val=1.0 * side) for side in (~right, right)], [1, 2])
 
 
-def mpiexec(ranks, script, *arguments):
+def mpiexec(ranks, script, *arguments, cwd=None):
     """Run a script to its end, and return its standard error."""
     # With -m mpi4py an exception on one rank ends them all; mpiexec's own time limit ends a deadlock.
     command = ["mpiexec", "--oversubscribe", "-n", str(ranks), sys.executable, "-m", "mpi4py", script, *arguments]
     environment = job_environment() | {"MPLBACKEND": "agg", "MPIEXEC_TIMEOUT": "1500"}
     # Ranks that spin or are pinned to a core crawl on a busy machine.
     environment |= {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
-    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    result = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stderr

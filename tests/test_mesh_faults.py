@@ -1,18 +1,16 @@
 """Faulty mesh files get an error or a warning that names the file and the cause, on every rank."""
 
 import re
-import subprocess
-import sys
 
 import firedrake as fd
 import gmsh
 import meshio
 import numpy as np
 import pytest
+from helpers import mpiexec
 from test_mesh_files import VERSIONS, gmsh_session, write_bar
 
 import firedrake_sge as sge
-from firedrake_sge.benchmarks.processes import job_environment
 from firedrake_sge.mesh import simplices
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -171,7 +169,7 @@ def test_hanging_node(tmp_path):
 
 
 ON_TWO_RANKS = """
-import firedrake as fd, pytest
+import firedrake as fd, pytest, sys
 from firedrake_sge.mesh import *
 
 for name, error in {"lost.msh": FileNotFoundError, "quads.msh": ValueError}.items():
@@ -191,14 +189,11 @@ for mesh in fd.MeshHierarchy(coarse, 1):
 with pytest.warns(UserWarning, match="corners"):
     alone = read_mesh("bar.msh", comm=fd.COMM_SELF)
 assert alone.num_cells() == coarse.comm.allreduce(coarse.cell_set.size)
-print("passed")
+print("passed", file=sys.stderr)
 """
 
 
 def test_names_errors_and_warnings_on_two_ranks(tmp_path):
     write_bar(tmp_path / "bar.msh", ElementOrder=2)
     write_bar(tmp_path / "quads.msh", RecombineAll=1)
-    environment = job_environment() | {"MPIEXEC_TIMEOUT": "600", "OMPI_MCA_mpi_yield_when_idle": "1"}
-    command = ["mpiexec", "--oversubscribe", "-n", "2", sys.executable, "-m", "mpi4py", "-c", ON_TWO_RANKS]
-    result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert result.stdout.count("passed") == 2, result.stdout + result.stderr
+    assert mpiexec(2, "-c", ON_TWO_RANKS, cwd=tmp_path).count("passed") == 2
