@@ -1,6 +1,5 @@
 """Time compilation and assembly, against the same interior penalty form on continuous vector P3."""
 
-import argparse
 import resource
 import tempfile
 import time
@@ -12,6 +11,7 @@ import psutil
 import ufl
 
 import firedrake_sge as sge
+from firedrake_sge.benchmarks.arguments import parse, parser_for
 from firedrake_sge.benchmarks.baseline import P3
 from firedrake_sge.benchmarks.examples import EXAMPLES
 from firedrake_sge.benchmarks.processes import in_new_process
@@ -53,20 +53,22 @@ def _first_solve(dim: int, mode: str | None) -> dict:
     return _spent()
 
 
+def _gradient_product(mesh: fd.MeshGeometry, family: str, degree: int, operator: Callable) -> ufl.Form:
+    V = fd.FunctionSpace(mesh, family, degree)
+    return fd.inner(fd.grad(operator(fd.TrialFunction(V))), fd.grad(operator(fd.TestFunction(V)))) * fd.dx
+
+
+# As a user would write them, with the compiler's defaults.
+_OWN_FORMS: dict[str, Callable[[fd.MeshGeometry], ufl.Form]] = {
+    "sge.bilinear_form": _form,
+    "HT, the baseline's UFL": lambda mesh: P3.bilinear_form(fd.FunctionSpace(mesh, "HT", 2), _LMBDA, _IOTA, _PENALTY),
+    "HT, grad : grad": lambda mesh: _gradient_product(mesh, "HT", 2, lambda u: u),
+    "HTW, grad curl : grad curl": lambda mesh: _gradient_product(mesh, "HTW", 3, fd.curl),
+}
+
+
 def _first_assembly(name: str) -> dict:
-    """A 3D form as a user would write it, with the compiler's defaults."""
-    mesh = _box(3, 1)
-    V = fd.FunctionSpace(mesh, *(("HTW", 3) if "HTW" in name else ("HT", 2)))
-    u, v = fd.TrialFunction(V), fd.TestFunction(V)
-    if name == "sge.bilinear_form":
-        form = _form(mesh)
-    elif name == "HTW, grad curl : grad curl":
-        form = fd.inner(fd.grad(fd.curl(u)), fd.grad(fd.curl(v))) * fd.dx
-    elif name == "HT, grad : grad":
-        form = fd.inner(fd.grad(u), fd.grad(v)) * fd.dx
-    else:
-        form = P3.bilinear_form(V, _LMBDA, _IOTA, _PENALTY)
-    fd.assemble(form)
+    fd.assemble(_OWN_FORMS[name](_box(3, 1)))
     return _spent()
 
 
@@ -123,7 +125,7 @@ def first_solve() -> Iterator[dict]:
 
 def own_forms() -> Iterator[dict]:
     """The first assembly of a 3D form in a new process with empty caches, CPU seconds"""
-    for name in ("sge.bilinear_form", "HT, the baseline's UFL", "HT, grad : grad", "HTW, grad curl : grad curl"):
+    for name in _OWN_FORMS:
         with tempfile.TemporaryDirectory() as cache:
             yield {"form": name, **_with_cache(cache, _first_assembly, name)}
 
@@ -144,10 +146,9 @@ def scaling() -> Iterator[dict]:
 
 def main() -> None:
     parts = {"warm": warm_assembly, "first": first_solve, "forms": own_forms, "scaling": scaling}
-    parser = argparse.ArgumentParser(prog="python -m firedrake_sge.benchmarks.assembly", description=__doc__)
+    parser = parser_for("assembly", __doc__)
     parser.add_argument("--only", choices=parts)
-    parser.add_argument("--output", type=Path, default=Path("results/assembly"))
-    options = parser.parse_args()
+    options = parse(parser)
     for name in [options.only] if options.only else parts:
         title = str(parts[name].__doc__)
         print(f"Measuring: {title}", flush=True)

@@ -6,10 +6,10 @@ import gc
 import sys
 import time
 from collections.abc import Sequence
-from pathlib import Path
 
 import firedrake as fd
 
+from firedrake_sge.benchmarks.arguments import parse_selection, parser_for
 from firedrake_sge.benchmarks.paper_hole import HoleCase, HoleTable
 from firedrake_sge.benchmarks.paper_tables import TABLES, Case, Table
 from firedrake_sge.benchmarks.processes import peak_gb
@@ -22,22 +22,14 @@ _TABLES: dict[str, Table | HoleTable] = {
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m firedrake_sge.benchmarks.paper", description=__doc__)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(_TABLES)} (default: all)")
+    parser = parser_for("paper", __doc__)
     parser.add_argument("--quick", action="store_true", help="only n ≤ 16 in 2D and n = 2 in 3D")
-    parser.add_argument("--max-n", type=int, default=128, help="skip finer meshes")
     parser.add_argument(
         "--solver-3d",
         choices=["auto", "direct", "multigrid", "hybrid"],
         help="default: hybrid, as in the paper, but multigrid at n = 16, to save memory",
     )
-    parser.add_argument("--output", type=Path, default=Path("results/paper"))
-    options = parser.parse_args(arguments)
-    if unknown := set(options.tables) - set(_TABLES):
-        parser.error(f"no table {', '.join(sorted(unknown))}; choose from {', '.join(_TABLES)}")
-    if fd.COMM_WORLD.size > 1:
-        parser.error("run this on one rank")
-    return options
+    return parse_selection(parser, arguments, "table", _TABLES)
 
 
 def _compute(cases: list[Case | HoleCase], store: Store, solver_3d: str | None) -> int:
@@ -68,7 +60,7 @@ def _compute(cases: list[Case | HoleCase], store: Store, solver_3d: str | None) 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 1 if a case failed or an entry is outside its tolerance."""
     options = _parse(arguments)
-    tables = {name: _TABLES[name] for name in options.tables or _TABLES}
+    tables = {name: _TABLES[name] for name in options.names}
     finest = {dim: min(options.max_n, n) if options.quick else options.max_n for dim, n in {2: 16, 3: 2}.items()}
     cases: dict[Case | HoleCase, None] = {case: None for table in tables.values() for case in table.published()}
     store = Store(options.output / "cases")

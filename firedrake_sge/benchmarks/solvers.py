@@ -1,6 +1,5 @@
 """Iterations, time and peak memory of the solvers. Each case runs in a process of its own."""
 
-import argparse
 import itertools
 import logging
 import sys
@@ -14,6 +13,7 @@ import firedrake as fd
 from mpi4py import MPI
 
 import firedrake_sge as sge
+from firedrake_sge.benchmarks.arguments import parse_selection, parser_for
 from firedrake_sge.benchmarks.examples import EXAMPLES
 from firedrake_sge.benchmarks.meshes import write_bracket
 from firedrake_sge.benchmarks.processes import in_new_process, peak_gb
@@ -153,17 +153,9 @@ def _run_suite(name: str, cases: list[Case], folder: Path) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m firedrake_sge.benchmarks.solvers", description=__doc__)
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)} (default: all)")
-    parser.add_argument("--max-n", type=int, default=128, help="skip finer meshes")
-    parser.add_argument("--output", type=Path, default=Path("results/solvers"))
-    options = parser.parse_args(arguments)
-    if unknown := set(options.suites) - set(SUITES):
-        parser.error(f"no suite {', '.join(sorted(unknown))}; choose from {', '.join(SUITES)}")
-    if fd.COMM_WORLD.size > 1:
-        parser.error("run this on one rank; it starts mpiexec itself")
+    options = parse_selection(parser_for("solvers", __doc__), arguments, "suite", SUITES)
     failures = 0
-    for name in options.suites or SUITES:
+    for name in options.names:
         failures += _run_suite(name, [case for case in SUITES[name] if case.n <= options.max_n], options.output)
     return int(failures > 0)
 

@@ -1,0 +1,33 @@
+"""The options that the benchmarks share."""
+
+import argparse
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import firedrake as fd
+
+
+def parser_for(benchmark: str, description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"python -m {__package__}.{benchmark}", description=description)
+    parser.add_argument("--output", type=Path, default=Path("results", benchmark), help="default: %(default)s")
+    return parser
+
+
+def parse(parser: argparse.ArgumentParser, arguments: Sequence[str] | None = None) -> argparse.Namespace:
+    options = parser.parse_args(arguments)
+    if fd.COMM_WORLD.size > 1:
+        parser.error("run this on one rank; a benchmark that needs more starts mpiexec itself")
+    return options
+
+
+def parse_selection(
+    parser: argparse.ArgumentParser, arguments: Sequence[str] | None, kind: str, known: Collection[str]
+) -> argparse.Namespace:
+    """For a benchmark in parts. The result has the chosen parts as `names`, and the finest mesh as `max_n`."""
+    parser.add_argument("names", nargs="*", metavar=kind.upper(), help=f"any of {', '.join(known)} (default: all)")
+    parser.add_argument("--max-n", type=int, default=128, help="skip finer meshes")
+    options = parse(parser, arguments)
+    if unknown := set(options.names) - set(known):
+        parser.error(f"no {kind} {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
+    options.names = options.names or list(known)
+    return options
