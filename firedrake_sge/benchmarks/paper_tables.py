@@ -120,11 +120,13 @@ def _convergence_figure(title: str, rows: list[dict]) -> Figure:
     figure = Figure(figsize=(9, 4), layout="constrained")
     figure.suptitle(f"{title}. Lines: computed. Circles: published.")
     for axes, lmbda in zip(figure.subplots(1, 2, sharey=True), (1.0, 1e6), strict=True):
-        for iota in dict.fromkeys(row["iota"] for row in rows):
+        # Small values of ι have the same errors, so each series is drawn thinner than the one it may cover.
+        for iota, width in zip(dict.fromkeys(row["iota"] for row in rows), (3.5, 2.5, 1.7, 0.8), strict=False):
             series = [row for row in rows if (row["lambda"], row["iota"]) == (lmbda, iota)]
             sizes = [row["n"] for row in series]
-            (line,) = axes.loglog(sizes, [row["error"] or math.nan for row in series], ".-", label=f"ι = {iota:g}")
-            axes.loglog(sizes, [row["published"] for row in series], "o", color=line.get_color(), fillstyle="none")
+            errors, published = ([row[key] or math.nan for row in series] for key in ("error", "published"))
+            (line,) = axes.loglog(sizes, errors, ".-", linewidth=width, label=f"ι = {iota:g}")
+            axes.loglog(sizes, published, "o", color=line.get_color(), fillstyle="none", markersize=4 + 2.5 * width)
         axes.set_xticks(sizes, map(str, sizes))
         axes.set_xticks([], minor=True)
         axes.set(title=f"λ = {lmbda:g}", xlabel="n = 1/h")
