@@ -1,30 +1,31 @@
 """Error against unknowns and against time, for this element and for what a Firedrake user could write instead."""
 
-import argparse
 import contextlib
+import dataclasses
 import functools
 import itertools
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import firedrake as fd
-from matplotlib.figure import Figure
 
 import firedrake_sge as sge
+from firedrake_sge.benchmarks.arguments import parse, parser_for
 from firedrake_sge.benchmarks.baseline import ARGYRIS, P2, P3, Baseline
+from firedrake_sge.benchmarks.compare_report import write_report
 from firedrake_sge.benchmarks.examples import EXAMPLES, Example, layered_example
 from firedrake_sge.benchmarks.meshes import unstructured_box
 from firedrake_sge.benchmarks.norms import measure_errors
-from firedrake_sge.benchmarks.reports import write_table
 from firedrake_sge.progress import logger
 
 # None stands for this package's element.
 _METHODS: dict[str, Baseline | None] = {"HT": None, "P2": P2, "P3": P3, "Argyris": ARGYRIS}
-_SIZES = {2: (4, 8, 16, 32, 64, 128, 256), 3: (2, 3, 4, 6, 8, 12, 16)}
+_SIZES = {2: (4, 8, 16, 32, 64, 128, 256), 3: (2, 4, 6, 8, 12, 16)}
 _LMBDAS, _IOTAS = (1.0, 1e6), (1.0, 1e-2, 1e-5)
-_PENALTY_FACTORS = (1.5, 2, 3, 4, 8)
+_PENALTY_FACTORS = (1, 1.25, 1.5, 2, 3, 4, 8, 16, 32)
+# No quadrature point falls reliably into a thinner layer, so errors are then taken against the field without it.
+_THINNEST_LAYER = 1e-3
 
 _mesh = functools.cache(unstructured_box)
 
@@ -53,7 +54,8 @@ class Problem(NamedTuple):
         return self.energy_error(u) / _exact_norm(self), seconds
 
     def energy_error(self, u: fd.Function) -> float:
-        errors = measure_errors(self.example.displacement(u.function_space().mesh()), u)
+        example = dataclasses.replace(self.example, with_layer=self.iota >= _THINNEST_LAYER)
+        errors = measure_errors(example.displacement(u.function_space().mesh()), u)
         return errors.energy(self.lmbda, self.iota, jumps=False)
 
 
@@ -96,29 +98,11 @@ def refine(problem: Problem, method: str, max_unknowns: int) -> Iterator[dict]:
         }  # fmt: skip
 
 
-def _figure(rows: list[dict], cost: str) -> Figure:
-    figure = Figure(figsize=(10, 11), layout="constrained")
-    panels = itertools.product((False, True), _LMBDAS, _IOTAS)
-    for axes, (layer, lmbda, iota) in zip(figure.subplots(4, 3, sharex=True).flat, panels, strict=True):
-        panel = [row for row in rows if (row["layer"], row["lmbda"], row["iota"]) == (layer, lmbda, iota)]
-        for method, style in zip(_METHODS, ("ko-", "C0s--", "C1^--", "C2d--"), strict=True):
-            if series := [(row[cost], row["relative error"]) for row in panel if row["method"] == method]:
-                axes.loglog(*zip(*series, strict=True), style, label=method, markersize=4)
-        axes.set_title(f"{'layer' if layer else 'no layer'}, λ = {lmbda:g}, ι = {iota:g}", fontsize="medium")
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
-        axes.grid(alpha=0.3)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    figure.supxlabel(f"{cost}, {rows[0]['dim']}D")
-    figure.supylabel("relative error in the energy norm")
-    return figure
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m firedrake_sge.benchmarks.compare", description=__doc__)
+    parser = parser_for("compare", __doc__)
     parser.add_argument("--dim", type=int, choices=(2, 3))
-    parser.add_argument("--max-unknowns", type=int, default=30_000, help="at least 5000")
-    parser.add_argument("--output", type=Path, default=Path("results/compare"))
-    options = parser.parse_args()
+    parser.add_argument("--max-unknowns", type=int, default=45_000, help="at least 5000")
+    options = parse(parser)
     if options.max_unknowns < 5000:
         parser.error("--max-unknowns must be at least 5000, to fit the coarsest meshes")
     logger.setLevel("WARNING")
@@ -129,9 +113,7 @@ def main() -> None:
             for method in _METHODS:
                 if dim == 2 or method != "Argyris":
                     rows.extend(refine(problem, method, options.max_unknowns))
-        write_table(options.output / f"compare-{dim}d", f"Elements compared in {dim}D", rows)
-        for name, cost in {"unknowns": "unknowns", "time": "CPU seconds"}.items():
-            _figure(rows, cost).savefig(options.output / f"compare-{dim}d-{name}.png", dpi=90)
+            write_report(rows, options.output)
     print(f"Tables and figures are in {options.output}")
 
 

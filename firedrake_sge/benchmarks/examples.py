@@ -9,7 +9,7 @@ import firedrake as fd
 import sympy
 import ufl
 
-_t, _width = sympy.symbols("t width")
+_t, _width, _height = sympy.symbols("t width height")
 _UFL_NAMES = {"sin": ufl.sin, "cos": ufl.cos, "exp": ufl.exp, "pi": math.pi, "E": math.e}
 
 
@@ -26,6 +26,7 @@ class Example:
     across: sympy.Expr
     classical: bool = False
     layer_width: float = 1.0
+    with_layer: bool = True
 
     @property
     def dim(self) -> int:
@@ -47,18 +48,18 @@ class Example:
 
     def _differentiator(self, mesh: fd.MeshGeometry) -> Callable[..., ufl.core.expr.Expr]:
         """A function from axes to that derivative of u, taken factor by factor: UFL's own is slow to compile."""
-        x, width = fd.SpatialCoordinate(mesh), fd.Constant(self.layer_width)
+        x, layer = fd.SpatialCoordinate(mesh), (fd.Constant(self.layer_width), fd.Constant(float(self.with_layer)))
 
         def component(i: int, axes: tuple[int, ...]) -> ufl.core.expr.Expr:
             profiles = [self.along if k == i else self.across for k in range(self.dim)]
-            return math.prod(_derivative(profile, axes.count(k))(x[k], width) for k, profile in enumerate(profiles))
+            return math.prod(_derivative(profile, axes.count(k))(x[k], *layer) for k, profile in enumerate(profiles))
 
         return lambda *axes: ufl.as_vector([c * component(i, axes) for i, c in enumerate(self.amplitudes)])
 
 
 @functools.cache
 def _derivative(profile: sympy.Expr, order: int) -> Callable:
-    return sympy.lambdify([_t, _width], profile.diff(_t, order), [_UFL_NAMES])
+    return sympy.lambdify([_t, _width, _height], profile.diff(_t, order), [_UFL_NAMES])
 
 
 _sin, _cos = sympy.sin(sympy.pi * _t), sympy.cos(sympy.pi * _t)
@@ -75,7 +76,7 @@ EXAMPLES = {
 def layered_example(dim: int, iota: float) -> Example:
     """An exact clamped solution whose strain has a boundary layer of width ι. It is not in the paper."""
     decay = sympy.exp(-1 / _width)
-    layer = (sympy.exp(-_t / _width) + sympy.exp((_t - 1) / _width)) / (1 + decay)
+    layer = _height * (sympy.exp(-_t / _width) + sympy.exp((_t - 1) / _width)) / (1 + decay)
     # At both ends the second term takes away F″, and the third the slope that the second brings.
     profile = _sin**2 + 2 * (sympy.pi * _width) ** 2 * (1 - layer)
     profile -= 2 * sympy.pi * _width * (1 - decay) / (1 + decay) * _sin
