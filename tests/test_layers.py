@@ -1,10 +1,21 @@
 """Imports point down the table in docs/architecture.md."""
 
 import ast
+import importlib.util
 import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+
+
+def imported(node, package):
+    """The absolute names that an import statement brings in."""
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if isinstance(node, ast.ImportFrom):
+        module = importlib.util.resolve_name("." * node.level + (node.module or ""), ".".join(package))
+        return [f"{module}.{alias.name}" for alias in node.names]
+    return []
 
 
 def test_imports_point_down():
@@ -13,13 +24,13 @@ def test_imports_point_down():
     imports = set()
     for source in (ROOT / "firedrake_sge").rglob("*.py"):
         parts = source.relative_to(ROOT / "firedrake_sge").with_suffix("").parts
+        if parts == ("__init__",):
+            continue
         for node in ast.walk(ast.parse(source.read_text())):
-            if (
-                isinstance(node, ast.ImportFrom)
-                and node.level == len(parts)
-                and parts[0] not in ("__init__", "benchmarks")
-            ):
-                targets = [node.module] if node.module else [alias.name for alias in node.names]
-                imports.update((parts[0], target.split(".")[0]) for target in targets)
-    assert imports
+            for module in imported(node, ("firedrake_sge", *parts[:-1])):
+                package, layer, *_ = *module.split("."), None
+                if package == "firedrake_sge":
+                    # The package's own top level is the public interface, which stands just below the benchmarks.
+                    imports.add((parts[0], layer or "problem"))
+    assert {("problem", "solvers"), ("benchmarks", "solvers")} <= imports
     assert [(upper, lower) for upper, lower in imports if depth[upper] > depth[lower]] == []
