@@ -24,9 +24,13 @@ test-container: ## Run the tests in the official Firedrake container (needs Dock
 		'apt-get update && apt-get install -y libglu1-mesa libxrender1 libxcursor1 libxft2 libxinerama1 libgl1 \
 		&& cp -r /checkout /tmp/sge && make -C /tmp/sge test'
 
-notebooks: ## Open the notebooks in JupyterLab
-	$(IN_ENV) jupytext --quiet --update --to notebook notebooks/*.py
-	$(IN_ENV) jupyter lab notebooks $(ARGS)
+notebooks: $(patsubst %.py,%.ipynb,$(wildcard notebooks/*.py)) ## Open the notebooks in JupyterLab
+	@# In a container the user is often root, whom Jupyter refuses by default.
+	$(IN_ENV) jupyter lab notebooks --allow-root $(ARGS)
+
+# Made only where it is missing, as it may hold a user's edits.
+notebooks/%.ipynb: | notebooks/%.py
+	$(IN_ENV) jupytext --quiet --to notebook $|
 
 wheel: ## Build the wheel, in dist/
 	$(IN_ENV) python3 -m build --wheel
