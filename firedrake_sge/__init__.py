@@ -1,6 +1,6 @@
 """Strain gradient elasticity in Firedrake. Importing this registers the elements "HT" and "HTW".
 
-The names below are the public interface; submodules are private.
+The names below are the public interface; docs/interface.md describes it.
 """
 
 from .boundary import Clamped, LineForce, Pinned, PointForce, Symmetry, Traction
