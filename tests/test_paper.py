@@ -44,6 +44,17 @@ def test_a_wrong_entry_fails_the_run(tmp_path):
     assert paper.main(["4", "--max-n", "1", "--output", str(tmp_path)]) == 1
 
 
+@pytest.mark.parametrize(
+    "coarse, fine, verdict",
+    [(1, 1, "ok"), (1.1, 1.1, "MISS: error"), (1.1, 1, "MISS: rate"), (1, 1.1, "MISS: error and rate")],
+)
+def test_the_finest_entry_names_each_of_its_misses(tmp_path, coarse, fine, verdict):
+    store, zeros = Store(tmp_path), {field.name: 0.0 for field in dataclasses.fields(Errors)}
+    store.put(Case(3, 64, 1.0, 1e-6).name, {"errors": {**zeros, "grad": coarse * 0.02204}})
+    store.put(Case(3, 128, 1.0, 1e-6).name, {"errors": {**zeros, "grad": fine * 0.005513}})
+    assert TABLES[4].rows(store)[4]["verdict"] == verdict
+
+
 def test_an_unknown_table_is_refused(capsys):
     with pytest.raises(SystemExit):
         paper.main(["6"])
