@@ -91,12 +91,15 @@ class Table:
             target_rate = math.log2(published[coarser] / target) if coarser in published else None
             rate = math.log2(norms[coarser][0] / error) if error and coarser in norms else None
             deviation = None if error is None else 100 * (error / target - 1)
-            misses = []
-            if deviation is not None and not abs(deviation) <= self.tolerance_percent(case):
-                misses.append("error")
-            if is_finest and rate is not None and target_rate and abs(rate - target_rate) > RATE_TOLERANCE:
-                misses.append("rate")
-            verdict = "not run" if error is None else "MISS: " + " and ".join(misses) if misses else "ok"
+            if deviation is None:
+                verdict = "not run"
+            else:
+                misses = []
+                if not abs(deviation) <= self.tolerance_percent(case):
+                    misses.append("error")
+                if is_finest and rate is not None and target_rate and abs(rate - target_rate) > RATE_TOLERANCE:
+                    misses.append("rate")
+                verdict = "MISS: " + " and ".join(misses) if misses else "ok"
             rows.append({
                 "lambda": case.lmbda, "iota": case.iota, "n": case.n,
                 "error": error, "published": target, "deviation %": deviation,
