@@ -11,10 +11,10 @@ ROOT = Path(__file__).parents[1]
 
 
 def run_with(folder, name, version, setup_cfg=ROOT / "setup.cfg"):
-    """Run the script where a package claims a version, and where pip only prints its arguments."""
+    """Run the script where a package claims a version, and where pip prints its arguments and lacks "rare"."""
     (folder / f"{name}-{version}.dist-info").mkdir()
     (folder / f"{name}-{version}.dist-info" / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
-    (folder / "pip.py").write_text("import sys; print('pip', *sys.argv[1:])")
+    (folder / "pip.py").write_text("import sys; print('pip', *sys.argv[1:]); sys.exit('rare' in sys.argv)")
     command = [sys.executable, ROOT / "scripts" / "install-requirements.py", setup_cfg]
     return subprocess.run(command, env=os.environ | {"PYTHONPATH": str(folder)}, capture_output=True, text=True)
 
@@ -34,3 +34,13 @@ def test_other_requirements(tmp_path, version, is_fit):
     assert (result.returncode == 0) == is_fit
     assert ("pip install --quiet absent>=3\n" in result.stderr) == is_fit
     assert (f"has tool {version}, and firedrake-sge needs tool>=1.10" in result.stderr) != is_fit
+
+
+@pytest.mark.parametrize(("needed", "extra", "status"), [("absent", "rare", 0), ("rare", "absent", 1)])
+def test_only_an_extra_may_be_impossible_to_install(tmp_path, needed, extra, status):
+    extras = f"all =\n  {extra}\n  other\n  foreign; platform_machine == 'none'"
+    (tmp_path / "setup.cfg").write_text(f"[options]\ninstall_requires = {needed}\n[options.extras_require]\n{extras}\n")
+    result = run_with(tmp_path, "tool", "1", tmp_path / "setup.cfg")
+    assert result.returncode == status and "foreign" not in result.stderr
+    for message in ("Going on without rare", "pip install --quiet other\n"):
+        assert (message in result.stderr) == (status == 0)

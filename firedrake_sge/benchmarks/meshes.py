@@ -15,7 +15,11 @@ import scipy.spatial
 @contextlib.contextmanager
 def gmsh_model(path: Path, dim: int) -> Iterator[ModuleType]:
     """Yield Gmsh to describe a geometry with, then mesh that and write it to `path`."""
-    import gmsh  # an optional dependency
+    try:
+        import gmsh
+    except ImportError as error:
+        error.add_note("This sample mesh needs Gmsh's library: pip install gmsh. PyPI has none for Linux on Arm.")
+        raise
 
     path.parent.mkdir(parents=True, exist_ok=True)
     gmsh.initialize(readConfigFiles=False, interruptible=False)

@@ -192,8 +192,8 @@ def _read_2(sections: dict[str, bytes], is_binary: bool, names: dict[tuple[int, 
         numbers, points = rows["number"].astype(int), rows["point"]
     else:
         values = parse_numbers(body)
-        rows = values[: len(values) // 4 * 4].reshape(-1, 4)
-        numbers, points = whole(rows[:, 0]), rows[:, 1:]
+        table = values[: len(values) // 4 * 4].reshape(-1, 4)
+        numbers, points = whole(table[:, 0]), table[:, 1:]
     _check_count("nodes", claimed, len(numbers))
     nodes = numbered(numbers, "node")
 
