@@ -3,6 +3,7 @@
 import gc
 import multiprocessing
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -21,6 +22,8 @@ Job = Callable[[], object]
 _MESSAGE = "Compiling kernels, once for each kind of problem"
 # Each worker takes up to half a gigabyte.
 _MOST_WORKERS = 8
+# The slowest kernels take a minute. A worker that inherited a held lock would never end.
+_DEADLINE_SECONDS = 300.0
 _ready: set[str] = set()
 _unsaid: ContextVar[list[str]] = ContextVar("unsaid")
 
@@ -51,10 +54,14 @@ def _announce() -> None:
         logger.info(unsaid.pop())
 
 
-def compile_together(comm: MPI.Comm, forms: Sequence[ufl.Form], interpolations: Sequence[ufl.Interpolate] = ()) -> None:
+def compile_together(
+    comm: MPI.Comm, forms: Sequence[ufl.Form], interpolations: Sequence[ufl.Interpolate] = (),
+    spare: Callable[[], Sequence[ufl.Form]] | None = None,
+) -> None:  # fmt: skip
     """Fill Firedrake's caches, so that assembling these compiles nothing. Put the costliest first. Collective.
 
-    This only saves time: whatever fails here is compiled again when it is assembled, and raises then.
+    The `spare` forms join them if there is anything to compile. This only saves time: whatever fails here is compiled
+    again when it is assembled, and raises then.
     """
     keys = {form.signature() for form in forms} | set(map(_interpolation_key, interpolations))
     if comm.allreduce(keys <= _ready, MPI.LAND):
@@ -72,6 +79,8 @@ def compile_together(comm: MPI.Comm, forms: Sequence[ufl.Form], interpolations: 
         return [partial(caches.build, kernel) for kernel in missing]
 
     if first_jobs or builds():
+        if spare:
+            return compile_together(comm, [*forms, *spare()], interpolations)
         if comm.rank == 0:
             _announce()
         with compiler.watching(lambda: None):
@@ -121,9 +130,14 @@ def _fork(jobs: Sequence[Job], cores: int) -> None:
         while waiting or running:
             while waiting and len(running) < cores:
                 worker = context.Process(target=_work, args=(waiting.pop(0),))
-                worker.start()
+                with warnings.catch_warnings():
+                    # MPI keeps a thread, so Python warns of the deadlock that the deadline ends.
+                    warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
+                    worker.start()
                 running.append(worker)
-            wait([worker.sentinel for worker in running])
+            if not wait([worker.sentinel for worker in running], _DEADLINE_SECONDS):
+                logger.info("Compiling side by side has stalled, and goes on in this process")
+                return
             running = [worker for worker in running if worker.is_alive()]
     except OSError:
         pass  # No room for another process.

@@ -27,7 +27,11 @@ METADATA = {_KEY: _DIGEST}
 
 # GCC drops a function's stack alignment if all its aligned stores go through pointers, and they then crash. One direct
 # store keeps the alignment. With 512-bit vectors the fault is common, and they are no faster here.
+# GCC 15's loop vectoriser turns some kernels with static tables into NaN, even at -O2.
 _PREAMBLE = """
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 15
+#pragma GCC optimize("no-tree-vectorize")
+#endif
 #if defined(__GNUC__) && !defined(__clang__) && !defined(__INTEL_COMPILER) && defined(__AVX__)
 #pragma GCC target("prefer-vector-width=256")
 #define SGE_ALIGN_STACK { typedef double wide __attribute__((vector_size(32))); volatile wide w = {0}; (void)w; }
@@ -78,7 +82,7 @@ def _tuned(program: loopy.TranslationUnit) -> loopy.TranslationUnit:
 
 
 def tune_own_kernels(family_name: str) -> None:
-    """From now on, give own kernels static tables and guard them against GCC's fault."""
+    """From now on, give own kernels static tables and guard them against GCC's faults."""
     compile_integral, compile_expression = (
         tsfc.driver.compile_integral,
         interpolation.compile_expression_dual_evaluation,

@@ -1,8 +1,10 @@
 """These fail when Firedrake changes something that hooks/compiler.py or hooks/caches.py relies on."""
 
+import multiprocessing
 import re
 import subprocess
 import sys
+import threading
 
 import firedrake as fd
 import loopy
@@ -11,6 +13,7 @@ import tsfc
 from firedrake import ufl_expr
 from helpers import unit_mesh
 
+from firedrake_sge import compilation
 from firedrake_sge.benchmarks.processes import job_environment
 from firedrake_sge.forms.measures import measure
 from firedrake_sge.hooks import caches
@@ -37,6 +40,7 @@ def test_own_kernels_have_static_tables_and_the_guard_against_gccs_fault(family)
     arrays = re.findall(r"^ *(static )?double (?:const )?t\d+\[.*?\]( =)?", code, re.MULTILINE)
     assert ("static ", " =") in arrays and set(arrays) <= {("static ", " ="), ("", "")}
     assert '#pragma GCC target("prefer-vector-width=256")' in code
+    assert '#pragma GCC optimize("no-tree-vectorize")' in code
     assert re.search(r"^ +SGE_ALIGN_STACK", code, re.MULTILINE)
 
 
@@ -76,3 +80,20 @@ def test_an_adjoint_interpolation_still_compiles():
     f, weights = fd.Function(source, val=3), fd.assemble(fd.TestFunction(target) * fd.dx)
     slope = fd.action(ufl_expr.adjoint(fd.derivative(fd.interpolate(f**2, target), f)), weights)
     assert fd.assemble(slope).dat.data_ro == pytest.approx([6])
+
+
+def test_an_own_interpolation_on_curved_cells_is_right():
+    """GCC 15 makes NaN of this kernel unless its loop vectoriser is off."""
+    flat = unit_mesh(2, 2)
+    mesh = fd.Mesh(fd.Function(fd.VectorFunctionSpace(flat, "CG", 2)).interpolate(flat.coordinates))
+    x, V, spin = fd.SpatialCoordinate(mesh), fd.VectorFunctionSpace(mesh, "CG", 3), [[0, -2], [2, 0]]
+    motion = fd.Constant((3, 4)) + fd.dot(fd.Constant(spin), x - fd.Constant((1, 0)))
+    nodes, moved = (fd.Function(V).interpolate(field).dat.data_ro for field in (x, compilation.own(motion)))
+    assert moved == pytest.approx((3, 4) + nodes[:, ::-1] * (-2, 2) + (0, -2))
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+def test_a_worker_that_hangs_is_given_up(monkeypatch, caplog):
+    monkeypatch.setattr(compilation, "_DEADLINE_SECONDS", 0.2)
+    compilation._fork([threading.Event().wait] * 3, cores=2)
+    assert "has stalled" in caplog.text and not multiprocessing.active_children()
