@@ -1,18 +1,7 @@
 """Shared by the tests. In a conftest.py this would start MPI before pytest starts its workers, and they would hang."""
 
-import gc
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import firedrake as fd
 import numpy as np
-
-from firedrake_sge.benchmarks.processes import job_environment
-
-# The form compiler makes millions of small objects, and would spend a sixth of its time looking for cycles.
-gc.set_threshold(200_000, 5, 5)
 
 
 def unit_mesh(d, n):
@@ -40,14 +29,12 @@ def two_regions(n):
     return fd.RelabeledMesh(mesh, [fd.Function(cells, val=1.0 * side) for side in (~right, right)], [1, 2])
 
 
-def mpiexec(ranks, script, *arguments, cwd=None):
-    """Run a script to its end, and return its standard error."""
-    # With -m mpi4py an exception on one rank ends them all; mpiexec's own time limit ends a deadlock.
-    command = ["mpiexec", "--oversubscribe", "-n", str(ranks), sys.executable, "-m", "mpi4py", script, *arguments]
-    environment = job_environment() | {"MPLBACKEND": "agg", "MPIEXEC_TIMEOUT": "900"}
-    environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parent), environment.get("PYTHONPATH", "")])
-    # Ranks that spin or are pinned to a core crawl on a busy machine.
-    environment |= {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
-    result = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stderr
+def as_function(mesh, expression, degree=4):
+    """Data as a `Function` share their kernels with all others of that shape. `expression` takes rows of points."""
+    nodes = fd.Function(fd.VectorFunctionSpace(mesh, "CG", degree)).interpolate(mesh.coordinates).dat.data_ro
+    values = np.asarray(expression(nodes), dtype=float)
+    shape = values.shape[1:]
+    space = fd.TensorFunctionSpace(mesh, "CG", degree, shape=shape) if shape else fd.FunctionSpace(mesh, "CG", degree)
+    field = fd.Function(space)
+    field.dat.data[:] = values.reshape(field.dat.data.shape)
+    return field

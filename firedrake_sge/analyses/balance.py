@@ -6,13 +6,11 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ..forms.discretisation import total
 from ..model.conditions import PointSupport
 from ..model.tensors import contract
 from ..placement import Kind
 from ..placement.tractions import facet_forces
 from ..solvers import Result
-from .constraints import along_each_axis
 from .problem import Problem
 
 Reactions = dict[frozenset[int], np.ndarray]
@@ -36,44 +34,37 @@ class Balance:
         self._problem, self._skeleton, self._space = problem, skeleton, problem.space
         self._u, data, facets, d = fd.Function(problem.space), terms.support_data, terms.facets, skeleton.dimension
 
-        self.data_means = self._mean_form = None
-        if data and facets.by_means:
-            self.data_means = fd.Function(skeleton.facet_tensors((d * d + d,)))
-            self._mean_form = total(data.paired_with(fd.TestFunction(self.data_means.function_space())))
-        self._initial_energy = total(terms.initial_energy(self.data_means))
+        self.data_means = fd.Function(skeleton.facet_tensors((d * d + d,))) if facets.by_means else None
+        self._mean_forms = []
+        if self.data_means is not None:
+            self._mean_forms = data.paired_with(fd.TestFunction(self.data_means.function_space()))
+        self._initial_energy = terms.initial_energy(self.data_means)
 
-        self._line_force = None
-        if facets.by_means and problem.placement.ridges.reach(Kind.HELD):
+        self._line_forces = []
+        if facets.by_means and (terms.data.with_idle or problem.placement.ridges.reach(Kind.HELD)):
             # The work of the ridge terms on a translation, which the residual holds but the supports do not feel.
             w = fd.TestFunction(skeleton.facet_tensors((d,)))
-            resultant = facets.resultant(self._u)
-            if self.data_means is not None:
-                resultant -= facets.resistance(self.data_means)
+            resultant = facets.resultant(self._u) - facets.resistance(self.data_means)
             if terms.eigenstrain and terms.eigenstrain.tau is not None:
                 resultant += facets.initial_flux(terms.eigenstrain.tau)
             inner = -contract("i,i->", resultant, facets.jump_of(ufl.zero(d, d), w)) * facets.ds
-            self._line_force = total([inner, *terms.loads.known_work_on_supports(w)])
-        self._direction = fd.Constant(np.zeros(d))
-        self._translation = fd.interpolate(self._direction, problem.space)
-
-    def interpolations(self) -> list[ufl.Interpolate]:
-        return [] if self._problem.discretisation.family.is_continuous else [self._translation]
+            self._line_forces = [inner, *terms.loads.known_work_on_supports(w)]
 
     def forms(self) -> list[ufl.Form]:
-        forms = self._line_force, self._mean_form, self._initial_energy
-        return [form for form in forms if form is not None]
+        return [*self._line_forces, *self._mean_forms, *self._initial_energy]
 
     def find_data_means(self) -> None:
-        if self.data_means is not None:
+        if self.data_means is not None and self._mean_forms:
             rows = self._skeleton.on_boundary
-            facets, integrals = self._skeleton.facet[rows], fd.assemble(self._mean_form).dat.data_ro
-            self.data_means.dat.data[facets] = integrals[facets] / self._skeleton.area[rows, None]
+            facets = self._skeleton.facet[rows]
+            integrals = sum(fd.assemble(form).dat.data_ro[facets] for form in self._mean_forms)
+            self.data_means.dat.data[facets] = integrals / self._skeleton.area[rows, None]
 
     def of(self, result: Result) -> Totals:
         """The energy is ½ a(u, u), taken of the misfit between u and the given displacements and eigenstrain."""
         self._u.assign(result.u)
         self.find_data_means()
-        initial = 0.0 if self._initial_energy is None else float(fd.assemble(self._initial_energy))
+        initial = float(sum(map(fd.assemble, self._initial_energy)))
         with result.u.dat.vec_ro as u:
             twice = result.work - 2 * self._problem.initial_force.dot(u) + initial
         points, residual = self._problem.constraints.points, result.residual.dat.data_ro.ravel()
@@ -87,10 +78,10 @@ class Balance:
         on_nodes = problem.constraints.holds.forces(residual)
         if problem.discretisation.family.is_continuous:
             return self._by_ids(skeleton.facet[rows], facet_forces(problem.placement, V, rows, on_nodes))
-        works = along_each_axis(self._translation, self._direction) * on_nodes.ravel()
+        works = problem.constraints.translations * on_nodes.ravel()
         forces = works[:, skeleton.facet_nodes(V, rows)].sum(axis=2).T
-        if self._line_force is not None:
-            forces += fd.assemble(self._line_force).dat.data_ro[skeleton.facet[rows]]
+        for form in self._line_forces:
+            forces += fd.assemble(form).dat.data_ro[skeleton.facet[rows]]
         return self._by_ids(skeleton.facet[rows], forces)
 
     def _by_ids(self, facets: np.ndarray, forces: np.ndarray) -> Reactions:

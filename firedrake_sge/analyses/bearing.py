@@ -9,6 +9,7 @@ from ..forms.measures import measure
 from ..model.conditions import PointSupport
 from ..model.tensors import symmetric_basis
 from ..placement import Placement
+from ..placement.boundary_data import uniform_value
 from ..placement.ridges import Concentrated
 from ..progress import warn
 
@@ -35,11 +36,14 @@ def _unresisted_at_ridge(placement: Placement, load: Concentrated) -> tuple[np.n
     return rows, projector, not placement.skeleton.anywhere(tables[projector.any(axis=(1, 2))])
 
 
-def _meets_no_energy(placement: Placement, rows: np.ndarray, projectors: np.ndarray, work: ufl.Form) -> bool:
+def _meets_no_energy(
+    placement: Placement, rows: np.ndarray, projectors: np.ndarray, work: ufl.Form | np.ndarray
+) -> bool:
+    """`work` is the load's resultant on each of the rows, or the form of those on all facets."""
     skeleton = placement.skeleton
     if not skeleton.anywhere(projectors):
         return False
-    resultants = fd.assemble(work).dat.data_ro[skeleton.facet[rows]]
+    resultants = work if isinstance(work, np.ndarray) else fd.assemble(work).dat.data_ro[skeleton.facet[rows]]
     lost = np.linalg.norm(np.einsum("rij,rj->ri", projectors, resultants), axis=1)
     largest = max(skeleton.comm.allgather(np.linalg.norm(resultants, axis=1).max(initial=0)))
     # Below this it is the rounding in data that are zero, and strains the cell by nothing.
@@ -58,7 +62,10 @@ def check_loads(placement: Placement) -> None:
     for load, value in layout.given("double_traction"):
         rows = np.flatnonzero(layout.rows[load])
         projectors = _unresisted(placement.coefficients.visible_tables(skeleton.cell[rows])[1], skeleton.normal[rows])
-        if _meets_no_energy(placement, rows, projectors, ufl.dot(value, w) * measure("ds", skeleton.mesh, 4)):
+        work = ufl.dot(value, w) * measure("ds", skeleton.mesh, 4)
+        if (numbers := uniform_value(value)) is not None:
+            work = np.outer(skeleton.area[rows], numbers)
+        if _meets_no_energy(placement, rows, projectors, work):
             raise ValueError(
                 f"The double_traction of {load} meets no energy in this material. A classical material carries none, "
                 "and a couple stress material only a tangential one"

@@ -1,5 +1,7 @@
 """All supports together, as held unknowns in a frame."""
 
+from functools import cached_property
+
 import firedrake as fd
 import numpy as np
 import scipy.sparse
@@ -10,6 +12,7 @@ from ..compilation import own
 from ..families import Family
 from ..model.conditions import PointSupport
 from ..placement import Placement
+from ..placement.boundary_data import BoundaryData
 from ..placement.holds import Holds
 from ..solvers.algebra import from_owned_rows, vector_like, vector_of
 from ..solvers.equations import Frame
@@ -17,17 +20,23 @@ from .point_supports import PointSupports
 
 
 class Constraints:
-    def __init__(self, placement: Placement, family: Family, V: fd.FunctionSpace) -> None:
-        layout = placement.layout
+    def __init__(self, placement: Placement, data: BoundaryData, family: Family, V: fd.FunctionSpace) -> None:
+        layout, self._data = placement.layout, data
         self._skeleton, self._layout_vector = placement.skeleton, vector_of(fd.Function(V))
         self.holds = Holds(layout, family, V)
         self.points = PointSupports(placement, V, self.holds) if layout.of_class(PointSupport) else None
         self._direction = fd.Constant(np.zeros(placement.skeleton.dimension))
-        self._whole = {c: fd.interpolate(own(g), V) for c, g in layout.given("displacement")}
-        self._rolled = {c: fd.interpolate(own(g * self._direction), V) for c, g in layout.given("normal_displacement")}
+        self._whole = {c: fd.interpolate(own(g), V) for c, g in data.varying("displacement")}
+        self._rolled = {c: fd.interpolate(own(g * self._direction), V) for c, g in data.varying("normal_displacement")}
+        self._translation = fd.interpolate(own(self._direction), V)
 
     def interpolations(self) -> list[ufl.Interpolate]:
-        return [*self._whole.values(), *self._rolled.values()]
+        return [*self._whole.values(), *self._rolled.values(), self._translation]
+
+    @cached_property
+    def translations(self) -> np.ndarray:
+        """The owned degrees of freedom of the unit translation along each axis."""
+        return along_each_axis(self._translation, self._direction)
 
     def held(self) -> PETSc.Vec:
         held = self.holds.held.astype(float).ravel()
@@ -38,6 +47,10 @@ class Constraints:
     def values(self) -> PETSc.Vec:
         whole = {c: fd.assemble(interpolation).dat.data_ro for c, interpolation in self._whole.items()}
         along_axes = {c: along_each_axis(interpolation, self._direction) for c, interpolation in self._rolled.items()}
+        whole |= {c: np.tensordot(g, self.translations, 1) for c, g in self._data.numbers("displacement")}
+        along_axes |= {c: g * self.translations for c, g in self._data.numbers("normal_displacement")}
+        # Where two supports meet, the later one wins.
+        whole = {c: whole[c] for c in self._data.layout.conditions if c in whole}
         values = self.holds.values(whole, along_axes)
         if self.points:
             self.points.set_values(values)

@@ -4,6 +4,7 @@ import time
 from functools import cached_property
 
 import numpy as np
+import ufl
 
 from ..compilation import compile_together
 from ..forms import Discretisation
@@ -65,11 +66,11 @@ class Equilibrium:
         self.solver_name = choose(equations, self.solver_name)
         floating.hold(equations.held)
         with Solver(equations, self.solver_name, self.settings.solver_parameters) as solver:
-            parts: list[Problem | FloatingParts | Balance] = [self.problem, floating]
-            parts += [self.balance] if with_totals else []
-            forms = solver.forms(with_correction=for_refinement) + [form for part in parts for form in part.forms()]
-            steps = solver.interpolations() + [step for part in parts for step in part.interpolations()]
-            compile_together(self.placement.mesh.comm, forms, steps)
+            forms = solver.forms(with_correction=for_refinement) + self.problem.forms() + floating.forms()
+            forms += self.balance.forms() if with_totals else []
+            steps = solver.interpolations() + self.problem.interpolations() + floating.interpolations()
+            spare = self._idle_forms if with_totals and self.terms.data.has_numbers else None
+            compile_together(self.placement.mesh.comm, forms, steps, spare)
             start = time.perf_counter()
             with self._stages(f"Assembling {self.unknowns:,} unknowns"):
                 if loading is None:
@@ -85,6 +86,16 @@ class Equilibrium:
         floating.remove_motion(result.u)
         self.seconds = time.perf_counter() - start
         return result
+
+    def _idle_forms(self) -> list[ufl.Form]:
+        """Those that other numbers would need."""
+        terms = Discretisation(
+            self.placement, self.terms.family, self.terms.scheme,
+            with_pressure=True, lmbda_over_mu=self.terms.lmbda_over_mu, with_idle=True,
+        )  # fmt: skip
+        problem = Problem(terms)
+        checks = terms.volume_data.clamp_checks() if terms.volume_data else []
+        return problem.forms() + Balance(problem).forms() + checks
 
     def totals(self, result: Result) -> Totals:
         totals = self.balance.of(result)

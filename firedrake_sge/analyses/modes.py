@@ -128,7 +128,7 @@ def _solve(body: Equilibrium, inertia: Inertia, count: int, near: float, with_ri
     name, stages = choose_for_modes(equations, count), Stages(V.comm, V.dim())
     mass = inertia.mass(fd.TrialFunction(V), fd.TestFunction(V))
     with Solver(equations, name) as solver:
-        parts = solver, body.floating, body.balance
+        parts = solver, body.floating, body.problem
         forms = [*solver.forms(with_correction=name == "direct"), *body.floating.forms(), *body.balance.forms()]
         compile_together(V.comm, [*forms, mass], [step for part in parts for step in part.interpolations()])
         start = time.perf_counter()

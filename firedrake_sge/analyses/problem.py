@@ -25,11 +25,10 @@ class Problem:
         self.discretisation, self.placement = discretisation, discretisation.placement
         self.space = discretisation.family.space(discretisation.mesh)
         self.dilatation_space = discretisation.family.dilatation_space(discretisation.mesh)
-        # Term by term, so that problems share the kernels of the terms that they have in common.
         v = fd.TestFunction(self.space)
         self._loads, self._initial_work = discretisation.loads.work(v), discretisation.initial_work(v)
         self._dilatation_load = discretisation.dilatation_load(fd.TestFunction(self.dilatation_space))
-        self.constraints = Constraints(self.placement, discretisation.family, self.space)
+        self.constraints = Constraints(self.placement, discretisation.data, discretisation.family, self.space)
         lmbda, mu = map(self.placement.coefficients.cell_mean, ("lmbda", "mu"))
         self.pressure_scale = np.maximum(lmbda, mu)
         if pressure_scale is not None:

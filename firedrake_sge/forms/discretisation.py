@@ -9,6 +9,7 @@ from ..families import Family
 from ..model.scheme import Scheme
 from ..model.tensors import Expr
 from ..placement import Placement
+from ..placement.boundary_data import BoundaryData
 from .cell_terms import cell_work, strain, strain_gradient, stresses
 from .dilatation_terms import DilatationTerms
 from .eigenstrain_terms import EigenstrainTerms
@@ -35,11 +36,12 @@ class Discretisation:
 
     If `live`, the forms follow later changes to the material's `Constant`s. `with_pressure` says that the terms of a
     large λ will be given an unknown of their own. The terms suit `lmbda_over_mu`, by default the material's.
+    `with_idle` is as in `BoundaryData`.
     """
 
     def __init__(
         self, placement: Placement, family: Family, scheme: Scheme, body_force: object = None,
-        *, live: bool = False, with_pressure: bool = False, lmbda_over_mu: float | None = None,
+        *, live: bool = False, with_pressure: bool = False, lmbda_over_mu: float | None = None, with_idle: bool = False,
     ) -> None:  # fmt: skip
         self.placement, self.family, self.scheme, self.mesh = placement, family, scheme, placement.mesh
         coefficients, d = placement.coefficients, placement.skeleton.dimension
@@ -54,8 +56,10 @@ class Discretisation:
         self.dilatation = (
             DilatationTerms(placement, self.rules.dilatation, self.law, self.weights) if self.split else None
         )
-        self.loads = Loads(placement, body_force, self.rules.load, self.weights if self.facets.by_means else None)
-        self.support_data = SupportData(placement, self.facets)
+        self.data = BoundaryData(placement.layout, live, with_idle)
+        ridge_weights = self.weights if self.facets.by_means else None
+        self.loads = Loads(placement, self.data, body_force, self.rules.load, ridge_weights)
+        self.support_data = SupportData(placement, self.data, self.facets)
         self.eigenstrain = self.volume_data = None
         if placement.eigenstrain:
             law = self.law if d == 3 else coefficients.law(self.split, live, strains=3)

@@ -38,7 +38,6 @@ def hybrid_forms(
     layout, n, ds = problem.placement.layout, ufl.FacetNormal(mesh), measure("ds", mesh, 12)
     refuse_what_needs_solve(layout)
     rolled = [(roller, g * n) for roller, g in layout.given("normal_displacement")]
-    displacement = layout.piecewise(layout.given("displacement") + rolled)
     (u, *trial), (v, *test) = fd.TrialFunctions(Z), fd.TestFunctions(Z)
     flags = [layout.covered_by(Clamped, Pinned, Roller, Symmetry), layout.covered_by(Clamped, Pinned)]
     holds_normal, holds_tangents = layout.skeleton.facet_field(np.column_stack(flags), shape=(2,))
@@ -49,8 +48,8 @@ def hybrid_forms(
     idle = (1 - holds_normal) * trial[0] * test[0] + (1 - holds_tangents) * dot(trial[1], test[1])
     a = problem.bilinear(u, v) - idle * ds
     a += continuity(u, *test) + continuity(v, *trial) + support(u, *test) + support(v, *trial)
-    L = problem.linear(v)
-    return a, L if displacement is None else L + support(displacement, *test)
+    moved = [support(problem.data.masked(*given), *test) for given in layout.given("displacement") + rolled]
+    return a, sum(moved, problem.linear(v))
 
 
 def continuity(u: Expr, normal: Expr, tangential: Expr) -> ufl.Form:

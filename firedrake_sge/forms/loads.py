@@ -1,6 +1,7 @@
 """The work of the loads: ∫ f·v + ∫ t·v + R·∂ₙv + ∫ E·v, and the part of the ridge terms that R makes known."""
 
 import firedrake as fd
+import numpy as np
 import ufl
 from ufl import dot
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
@@ -8,8 +9,9 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.apply_restrictions import apply_restrictions
 
 from ..model.conditions import vector_data
-from ..model.tensors import Expr
+from ..model.tensors import Expr, as_ufl
 from ..placement import Kind, Placement
+from ..placement.boundary_data import BoundaryData, uniform_value
 from .measures import at_ridge, measure, ridge_density, ridge_measure
 from .weights import SIDES, Weights
 
@@ -36,45 +38,72 @@ def concentrated_work(shares: fd.Function, force: Expr, v: Expr) -> ufl.Form:
 class Loads:
     """`ridge_weights` is None for a scheme without ridge terms."""
 
-    def __init__(self, placement: Placement, body_force: object, degree: int, ridge_weights: Weights | None) -> None:
-        layout, self._mesh = placement.layout, placement.mesh
-        self._placement, self._degree, self._weights = placement, degree, ridge_weights
-        self._body_force = vector_data("body_force", body_force, placement.skeleton.dimension)
+    def __init__(
+        self, placement: Placement, data: BoundaryData, body_force: object, degree: int, ridge_weights: Weights | None
+    ) -> None:
+        layout, d = data.layout, placement.skeleton.dimension
+        self._placement, self._data, self._mesh, self._weights = placement, data, placement.mesh, ridge_weights
+        self._dx, self._ds = (measure(name, self._mesh, degree) for name in ("dx", "ds"))
+        self._body_force = vector_data("body_force", np.ones(d) if data.with_idle else body_force, d)
         layout.check_data("body_force", self._body_force)
-        pressures = [(condition, -p * ufl.FacetNormal(self._mesh)) for condition, p in layout.given("pressure")]
-        self._traction = layout.piecewise(layout.given("traction") + pressures)
-        self._double_traction = layout.piecewise(layout.given("double_traction"))
-        self._line_forces = [(placement.ridges.load_shares(load), force) for load, force in layout.given("force")]
-        known = layout.given("double_traction") if ridge_weights else []
+        numbers = None if data.live or self._body_force is None else uniform_value(self._body_force)
+        if numbers is not None:
+            self._body_force = as_ufl(numbers)
+        self._line_forces = [(placement.ridges.load_shares(load), force) for load, force in data.varying("force")]
+        known = data.varying("double_traction") if ridge_weights else []
         self._known = [(placement.ridges.sources(layout.rows[condition]), value) for condition, value in known]
 
+        self._line_table, self._known_table = (
+            fd.Function(placement.skeleton.facet_tensors((d + 1, 2, d))) for _ in range(2)
+        )
+        for load, force in data.numbers("force"):
+            self._line_table.dat.data[:] += placement.ridges.load_shares(load).dat.data_ro[..., None] * force
+        for condition, R in data.numbers("double_traction") if ridge_weights else []:
+            n, nu = np.moveaxis(placement.ridges.sources(layout.rows[condition]).dat.data_ro, -2, 0)
+            self._known_table.dat.data[:] += ((n @ R)[..., None] * nu + (nu @ R)[..., None] * n).sum(axis=-2)
+
     def work(self, v: Expr) -> list[ufl.Form]:
-        dx, ds = (measure(name, self._mesh, self._degree) for name in ("dx", "ds"))
-        terms = self.known_work_on_supports(v)
-        if self._body_force is not None:
-            terms.append(dot(self._body_force, v) * dx)
-        if self._traction is not None:
-            terms.append(dot(self._traction, v) * ds)
-        if self._double_traction is not None:
-            terms.append(dot(self._double_traction, dot(ufl.grad(v), ufl.FacetNormal(self._mesh))) * ds)
+        """Term by term, so that problems share the kernels of the terms that they have in common."""
+        data, n = self._data, ufl.FacetNormal(self._mesh)
+        works_on = {"traction": v, "pressure": -dot(v, n), "double_traction": dot(ufl.grad(v), n)}
+        terms = [] if self._body_force is None else [dot(self._body_force, v) * self._dx]
+        if data.has_table(*works_on, "force"):
+            on_surface = sum(ufl.inner(data.table(name, w.ufl_shape), w) for name, w in works_on.items())
+            terms.append(on_surface * self._ds + dot(self._tabled_line_force(), v) * ridge_measure("ds", self._mesh))
+        for name, w in works_on.items():
+            terms += [ufl.inner(data.masked(*given), w) * self._ds for given in data.varying(name)]
         terms += [concentrated_work(shares, force, v) for shares, force in self._line_forces]
-        if self._known and self._weights:
-            plus, minus = (self._weights.average(side) * self._known_force(side) for side in SIDES)
-            terms.append(dot(plus + minus, ufl.jump(v)) * ridge_measure("dS", self._mesh))
+        terms += self._on_supports(self._known, v)
+        if self._weights:
+            for known in self._known + [(self._known_table, None)] * data.has_table("double_traction"):
+                plus, minus = (self._weights.average(side) * self._known_force(*known, side) for side in SIDES)
+                terms.append(dot(plus + minus, ufl.jump(v)) * ridge_measure("dS", self._mesh))
         return terms
 
-    def known_work_on_supports(self, v: Expr) -> list[ufl.Form]:
-        if not self._known or not self._placement.ridges.reach(Kind.HELD):
-            return []
-        return [dot(self._known_force(None), v) * ridge_measure("ds", self._mesh)]
+    def _tabled_line_force(self) -> Expr:
+        table, densities = self._line_table, ridge_density(self._mesh)
+        given = at_ridge(table, None)
+        spread = at_ridge(ufl.as_tensor([[table[slot, 0, :] * each] for slot, each in enumerate(densities)]), None)
+        # At the corner of a quarter-point cell the density is not finite.
+        force = ufl.conditional(dot(given, given) > 0, spread, 0 * given)
+        return force + at_ridge(self._known_table, None) if self._weights else force
 
-    def _known_force(self, side: str | None) -> Expr:
-        """What a given double traction R adds to the line force: (R·n) ν + (R·ν) n."""
+    def known_work_on_supports(self, v: Expr) -> list[ufl.Form]:
+        return self._on_supports(self._known + [(self._known_table, None)] * self._data.has_table("double_traction"), v)
+
+    def _on_supports(self, known: list, v: Expr) -> list[ufl.Form]:
+        if not known or not (self._data.with_idle or self._placement.ridges.reach(Kind.HELD)):
+            return []
+        return [dot(self._known_force(*each, None), v) * ridge_measure("ds", self._mesh) for each in known]
+
+    def _known_force(self, table: fd.Function, value: Expr | None, side: str | None) -> Expr:
+        """What a double traction R adds to the line force: (R·n) ν + (R·ν) n. Without a `value`, the table holds it."""
+        sources = at_ridge(table, side)
+        if value is None:
+            return sources
         force = ufl.zero(self._mesh.geometric_dimension)
-        for table, value in self._known:
-            sources = at_ridge(table, side)
-            for end in range(2):
-                n, nu = sources[end, 0, :], sources[end, 1, :]
-                R = _with_normal(value, self._mesh, n, side)
-                force += ufl.conditional(dot(nu, nu) > 0, dot(R, n) * nu + dot(R, nu) * n, 0 * n)
+        for end in range(2):
+            n, nu = sources[end, 0, :], sources[end, 1, :]
+            R = _with_normal(value, self._mesh, n, side)
+            force += ufl.conditional(dot(nu, nu) > 0, dot(R, n) * nu + dot(R, nu) * n, 0 * n)
         return force

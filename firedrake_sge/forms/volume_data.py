@@ -46,16 +46,27 @@ class VolumeData:
             forms.append(self._terms.given_energy(self._on_clamps, self._yields) * self._ds)
         return forms
 
+    def _rigid_rows(self) -> np.ndarray:
+        return (self._is_rigid & (self._placement.coefficients.cell_mean("iota") > 0))[self._placement.skeleton.cell]
+
+    def clamp_checks(self) -> list[ufl.Form]:
+        """What `check_volume_is_kept` assembles on the boundary."""
+        placement, data = self._placement, self._data
+        clamped = self._rigid_rows() & placement.layout.covered_by(Clamped)
+        if self._on_clamps is None or not placement.skeleton.anywhere(clamped):
+            return []
+        size = 0 if data.gradient is None else ufl.inner(ufl.sym(data.gradient), ufl.sym(data.gradient))
+        motion = 0 if data.displacement is None else ufl.dot(data.displacement, data.displacement)
+        squares = ufl.as_vector([self._on_clamps**2, size + (0 if self._free is None else self._free**2), motion])
+        return [ufl.dot(squares, self._test()) * self._ds]
+
     def check_volume_is_kept(self) -> None:
         """In an incompressible gradient material div u is tr ε* right up to a clamp, and it cannot jump."""
-        placement, skeleton, data = self._placement, self._placement.skeleton, self._data
-        is_rigid = (self._is_rigid & (placement.coefficients.cell_mean("iota") > 0))[skeleton.cell]
+        placement, skeleton = self._placement, self._placement.skeleton
+        is_rigid = self._rigid_rows()
         clamped = is_rigid & placement.layout.covered_by(Clamped)
-        if self._on_clamps is not None and skeleton.anywhere(clamped):
-            size = 0 if data.gradient is None else ufl.inner(ufl.sym(data.gradient), ufl.sym(data.gradient))
-            motion = 0 if data.displacement is None else ufl.dot(data.displacement, data.displacement)
-            squares = ufl.as_vector([self._on_clamps**2, size + (0 if self._free is None else self._free**2), motion])
-            if self._exceeds(ufl.dot(squares, self._test()) * self._ds, clamped):
+        for squares in self.clamp_checks():
+            if self._exceeds(squares, clamped):
                 wanted = "zero" if self._free is None else "the trace of the eigenstrain"
                 raise ValueError(
                     "The displacement and normal_derivative of a Clamped boundary change the volume of an "

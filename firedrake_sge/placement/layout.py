@@ -43,14 +43,14 @@ def as_conditions(bcs: Conditions) -> list[Condition]:
 
 
 class Layout:
-    """The conditions, and the rows of the skeleton that each one covers."""
+    """The conditions, their checked `data` by name, and the rows of the skeleton that each one covers."""
 
     def __init__(self, skeleton: Skeleton, bcs: Conditions) -> None:
         self.skeleton = skeleton
         self.conditions = as_conditions(bcs)
         self.rows: dict[Condition, np.ndarray] = {c: self.select(c.where) for c in self.of_class(SurfaceCondition)}
-        self._data = {c: c.data(skeleton.dimension) for c in self.conditions}
-        for condition, arguments in self._data.items():
+        self.data = {c: c.data(skeleton.dimension) for c in self.conditions}
+        for condition, arguments in self.data.items():
             for name, value in arguments.items():
                 self.check_data(f"{name.removeprefix('point_')} of {condition}", value)
         self._check_overlaps()
@@ -100,17 +100,7 @@ class Layout:
 
     def given(self, name: str) -> list[tuple[Any, Expr]]:
         """The conditions whose argument `name` is not zero, with its value."""
-        return [(c, value) for c, arguments in self._data.items() if (value := arguments.get(name)) is not None]
-
-    def piecewise(self, pieces: list[tuple[Condition, Expr]]) -> Expr | None:
-        """One expression for the whole boundary. Data need not be defined off their own facets."""
-        terms = [
-            ufl.conditional(
-                self.skeleton.facet_field(np.ones(()), self.rows[c]) > 0.5, value, ufl.zero(value.ufl_shape)
-            )
-            for c, value in pieces
-        ]
-        return sum(terms[1:], terms[0]) if terms else None
+        return [(c, value) for c, arguments in self.data.items() if (value := arguments.get(name)) is not None]
 
     def _check_overlaps(self) -> None:
         surfaces = self.of_class(SurfaceCondition)
@@ -121,7 +111,7 @@ class Layout:
 
     def _compatible(self, first: SurfaceCondition, second: SurfaceCondition) -> bool:
         are_loads = all(isinstance(c, Traction | Pressure) for c in (first, second))
-        has_data = any(value is not None for c in (first, second) for value in self._data[c].values())
+        has_data = any(value is not None for c in (first, second) for value in self.data[c].values())
         return first is not second and (are_loads or (type(first) is type(second) and not has_data))
 
     def _check_plane(self, name: str, where: Where) -> None:
