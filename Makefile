@@ -13,7 +13,7 @@ demo: ## The stress around a hole, from a Gmsh mesh to ParaView, in results/
 
 test: ## Run the quick tests and the manual's examples. ARGS="-m slow" runs the rest
 	@# Options go by the environment, as PETSc would complain of them on the command line.
-	PYTEST_ADDOPTS="--numprocesses=2 --dist=loadfile $(ARGS)" $(IN_ENV) python3 -m pytest
+	PYTEST_ADDOPTS="--numprocesses=2 --dist=loadgroup $(ARGS)" $(IN_ENV) python3 -m pytest
 
 lint: ## Run ruff and mypy
 	$(IN_ENV) python3 -m ruff check .

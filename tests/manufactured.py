@@ -5,6 +5,7 @@ import itertools
 import firedrake as fd
 import numpy as np
 import scipy.linalg
+from helpers import as_function
 
 import firedrake_sge as sge
 
@@ -49,13 +50,13 @@ class Quadratic:
         return self.c + points @ self.G.T + np.einsum("ijk,pj,pk->pi", self.H, points, points) / 2
 
     def gradient(self, mesh):
-        return fd.Constant(self.G) + fd.dot(fd.Constant(self.H), fd.SpatialCoordinate(mesh))
+        return as_function(mesh, lambda x: self.G + np.einsum("ijk,pk->pij", self.H, x))
 
     def displacement(self, mesh):
-        return fd.Constant(self.c) + fd.dot(fd.Constant(self.G) + self.gradient(mesh), fd.SpatialCoordinate(mesh)) / 2
+        return as_function(mesh, self.value)
 
     def stress(self, mesh):
-        return fd.Constant(self.hooke(self.G)) + fd.dot(fd.Constant(self.stress_slope), fd.SpatialCoordinate(mesh))
+        return as_function(mesh, lambda x: self.hooke(self.G) + np.einsum("ijk,pk->pij", self.stress_slope, x))
 
     def body_force(self):
         return tuple(-np.einsum("ijj", self.stress_slope))

@@ -3,10 +3,9 @@
 import itertools
 import math
 
-import firedrake as fd
 import numpy as np
 import scipy.linalg
-from helpers import distorted_mesh
+from helpers import as_function, distorted_mesh
 from manufactured import double_stress
 
 import firedrake_sge as sge
@@ -73,13 +72,7 @@ class Polynomial:
         )
 
     def on(self, mesh):
-        """As a Function, so that all fields of one shape share their kernels."""
-        shape = self.coefficients.shape[:-1]
-        nodes = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 4)).interpolate(mesh.coordinates).dat.data_ro
-        space = fd.TensorFunctionSpace(mesh, "CG", 4, shape=shape) if shape else fd.FunctionSpace(mesh, "CG", 4)
-        field = fd.Function(space)
-        field.dat.data[:] = self(nodes).reshape(field.dat.data.shape)
-        return field
+        return as_function(mesh, self)
 
 
 class Field:

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import firedrake as fd
 import matplotlib
 import pytest
 
@@ -23,16 +22,15 @@ def examples(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
 
 
-def test_every_example_runs(tmp_path, monkeypatch, capsys, caplog):
-    """Each page continues from the README's example."""
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_a_pages_examples_run_as_pasted(page, tmp_path, monkeypatch, capsys, caplog):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
+    # An example changes the level, and this puts it back afterwards.
     caplog.set_level(logging.INFO, "firedrake_sge")
-    readme = {"fd": fd, "logging": logging}
-    exec(examples(PAGES[0]), readme)
-    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(CONCENTRATION, rel=0.01)
-    for page in PAGES[1:]:
-        exec(compile(examples(page), page.name, "exec"), dict(readme))
+    exec(compile(examples(page), page.name, "exec"), {})
+    if page.name == "README.md":
+        assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(CONCENTRATION, rel=0.002)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -63,5 +61,5 @@ def test_an_installed_copy_runs_the_readme(route, tmp_path):
     script = examples(PAGES[0]) + "print(sge.__file__)"
     *_, factor, location = run(sys.executable, "-c", script, PYTHONPATH=str(site)).splitlines()
     assert Path(location).is_relative_to(site)
-    assert float(factor) == pytest.approx(CONCENTRATION, rel=0.01)
+    assert float(factor) == pytest.approx(CONCENTRATION, rel=0.002)
     assert list((site / "firedrake_sge" / "benchmarks" / "data").glob("*.csv"))

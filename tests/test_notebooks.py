@@ -10,19 +10,16 @@ from pathlib import Path
 
 import jupytext
 import matplotlib.image
+import numpy as np
 import pytest
 
 from firedrake_sge.benchmarks.processes import job_environment
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.py"))
-# Each of the others compiles kernels of its own.
-QUICK = ("first_solve", "plate_with_hole")
 
 
-@pytest.mark.parametrize(
-    "notebook", [pytest.param(p, id=p.stem, marks=() if p.stem in QUICK else pytest.mark.slow) for p in NOTEBOOKS]
-)
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_and_draws(notebook, tmp_path):
     executed, folder = tmp_path / "executed.ipynb", tmp_path / "work"
     folder.mkdir()
@@ -39,7 +36,9 @@ def test_notebook_runs_and_draws(notebook, tmp_path):
     saved = list(folder.rglob("*.png"))
     assert len(shown) >= len(saved) > 0
     for picture in shown + saved:
-        assert matplotlib.image.imread(picture)[..., :3].std() > 0.02, f"{picture} is blank"
+        colours = matplotlib.image.imread(picture)[..., :3]
+        # Empty axes are black on white, and so is a drawing of a mesh, but that has far more ink.
+        assert (np.ptp(colours, axis=2) > 0.1).mean() > 1e-3 or colours.mean() < 0.94, f"{picture} is blank"
 
 
 def test_make_keeps_a_notebook_that_was_edited(tmp_path):

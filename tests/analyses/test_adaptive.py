@@ -79,8 +79,8 @@ def test_the_crack_to_half_a_percent(caplog):
         solution = sge.solve(mesh, crack.MATERIAL, bcs=crack.BCS, element="P3", tolerance=0.005)
     assert [message.split()[0] for message in caplog.messages] == ["Step"] * len(solution.history)
     tip_stress, opening = crack.errors(solution)
-    assert abs(tip_stress) < 0.01 and abs(opening) < 0.002
-    assert solution.error <= 0.005 and solution.history[-1][0] < 30_000
+    assert abs(tip_stress) < 0.001 and abs(opening) < 0.001
+    assert solution.error <= 0.005 and solution.history[-1][0] < 25_000
     assert rate(solution.history) > 0.85
 
 
@@ -112,7 +112,6 @@ def test_a_point_force_on_a_classical_body_is_not_chased():
     assert solution.history[-1][0] < 5000
 
 
-@pytest.mark.slow
 def test_names_regions_and_data_follow_the_mesh():
     """A bar of two materials with no Poisson effect, whose compliance is a sum of integrals."""
     mesh = sge.label(two_regions(2), boundaries={"end": lambda x: x[0] > 0.999})
@@ -125,7 +124,6 @@ def test_names_regions_and_data_follow_the_mesh():
     assert 2 * solution.energy() == pytest.approx(math.log(6) / 2 + 1 / 8, rel=2e-5)
 
 
-@pytest.mark.slow
 def test_curved_sides_survive():
     mesh = disk.disk(2, curved=True)
     solution = sge.solve(
@@ -145,6 +143,7 @@ def test_a_body_that_stores_nothing_needs_no_refinement():
         element="P3",
     )
     assert len(solution.history) == 1
+    assert abs(solution.at([(1, 1)]) - 0.5).max() < 1e-9
 
 
 @pytest.mark.parametrize(

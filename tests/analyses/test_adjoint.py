@@ -34,17 +34,21 @@ def slopes(functional, controls):
     return [float(slope.dat.data_ro[0]) for slope in reduced(functional, controls).derivative()]
 
 
-def taylor_rates(functional, controls):
-    """For each control alone, with the derivative computed once."""
+def taylor_rates(mesh, solve, *values):
+    """For each control alone, with the derivative computed once. The replays must be what `solve` itself gives."""
+    controls = numbers(mesh, *values)
+    functional = mixed_functional(solve(*controls))
     adjoint.pause_annotation()
-    J, values = reduced(functional, controls), [float(control) for control in controls]
+    J = reduced(functional, controls)
     gradient, rates = slopes(functional, controls), []
     for k, value in enumerate(values):
         rests = []
         for step in (0.02 * value, 0.01 * value):
-            moved = numbers(controls[0].function_space().mesh(), *(v + step * (i == k) for i, v in enumerate(values)))
+            moved = numbers(mesh, *(v + step * (i == k) for i, v in enumerate(values)))
             rests.append(abs(J(moved) - functional - step * gradient[k]))
         rates.append(math.log2(rests[0] / rests[1]))
+    moved = numbers(mesh, *(1.1 * value for value in values))
+    assert J(moved) == pytest.approx(mixed_functional(solve(*moved)), rel=1e-7)
     return rates
 
 
@@ -66,59 +70,71 @@ def test_the_square_in_tension():
     assert reduced(stretch, [mu])(numbers(mesh, 2)) == pytest.approx(0.25)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("element", "lmbda"), [("HT", 2), ("HT", 20), ("HT", 200), ("P3", 2), ("P3", 200)])
+@pytest.mark.parametrize(
+    ("element", "lmbda"),
+    [
+        ("HT", 2),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in [("HT", 20), ("HT", 200), ("P3", 2), ("P3", 200)]),
+    ],
+)
 def test_taylor_rates_in_the_displacement_and_the_mixed_form(element, lmbda):
     mesh = distorted_mesh(2, 3)
-    controls = mu, lmbda, iota, load = numbers(mesh, 1.3, lmbda, 0.3, 0.7)
-    solution = sge.solve(
-        mesh, sge.Material(mu, lmbda, iota), bcs=[sge.Clamped(1), sge.Traction(2, (0.2, load))], element=element
-    )
-    assert taylor_rates(mixed_functional(solution), controls) == pytest.approx([2] * 4, abs=0.1)
+
+    def solve(mu, lmbda, iota, load):
+        bcs = [sge.Clamped(1), sge.Traction(2, (0.2, load))]
+        return sge.solve(mesh, sge.Material(mu, lmbda, iota), bcs=bcs, element=element)
+
+    assert taylor_rates(mesh, solve, 1.3, lmbda, 0.3, 0.7) == pytest.approx([2] * 4, abs=0.1)
 
 
 @pytest.mark.slow
 def test_taylor_rates_for_a_named_model_a_pressure_and_a_temperature_on_a_floating_body():
     mesh = two_regions(4)
-    controls = length, pressure, heat = numbers(mesh, 0.3, 0.7, 0.4)
-    materials = {1: sge.Material.couple_stress(1, 0.3, length), 2: sge.Material.couple_stress(3, 0.2, 0.2)}
-    bcs, eigenstrain = [sge.Floating(), sge.Pressure((3, 4), pressure)], {1: heat * fd.SpatialCoordinate(mesh)[1]}
-    solution = sge.solve(mesh, materials, bcs=bcs, eigenstrain=eigenstrain)
-    assert taylor_rates(mixed_functional(solution), controls) == pytest.approx([2] * 3, abs=0.1)
+
+    def solve(length, pressure, heat):
+        materials = {1: sge.Material.couple_stress(1, 0.3, length), 2: sge.Material.couple_stress(3, 0.2, 0.2)}
+        bcs = [sge.Floating(), sge.Pressure((3, 4), pressure)]
+        return sge.solve(mesh, materials, bcs=bcs, eigenstrain={1: heat * fd.SpatialCoordinate(mesh)[1]})
+
+    assert taylor_rates(mesh, solve, 0.3, 0.7, 0.4) == pytest.approx([2] * 3, abs=0.1)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("lmbda", [200, math.inf])
 def test_taylor_rates_with_moving_supports(lmbda):
     mesh = distorted_mesh(2, 3)
-    controls = mu, iota = numbers(mesh, 1.3, 0.3)
     bcs = [sge.Clamped(1, (0.1, 0), (0, 0.3)), sge.Roller(2, 0.2), sge.PointSupport((1, 1), (None, 0.1))]
-    solution = sge.solve(mesh, sge.Material(mu, lmbda, iota), bcs=bcs)
-    assert taylor_rates(mixed_functional(solution), controls) == pytest.approx([2] * 2, abs=0.1)
+
+    def solve(mu, iota):
+        return sge.solve(mesh, sge.Material(mu, lmbda, iota), bcs=bcs)
+
+    assert taylor_rates(mesh, solve, 1.3, 0.3) == pytest.approx([2] * 2, abs=0.1)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("element", ["HT", "P3"])
 def test_taylor_rates_in_an_enclosed_body(element):
     mesh = distorted_mesh(2, 3)
-    controls = mu, lmbda, load = numbers(mesh, 1.3, 200, 0.7)
     x, bcs = fd.SpatialCoordinate(mesh), [sge.Symmetry((1, 3, 4)), sge.Roller(2, 1e-3)]
-    solution = sge.solve(
-        mesh, sge.Material(mu, lmbda, 0.3), body_force=(load * x[1], x[0] ** 2), bcs=bcs, element=element
-    )
-    assert taylor_rates(mixed_functional(solution), controls) == pytest.approx([2] * 3, abs=0.1)
+
+    def solve(mu, lmbda, load):
+        force = (load * x[1], x[0] ** 2)
+        return sge.solve(mesh, sge.Material(mu, lmbda, 0.3), body_force=force, bcs=bcs, element=element)
+
+    assert taylor_rates(mesh, solve, 1.3, 200, 0.7) == pytest.approx([2] * 3, abs=0.1)
 
 
 @pytest.mark.slow
 def test_taylor_rates_for_a_crystal():
     mesh = distorted_mesh(2, 3)
-    controls = factor, angle = numbers(mesh, 1.3, 0.4)
-    rotation = [[fd.cos(angle), -fd.sin(angle)], [fd.sin(angle), fd.cos(angle)]]
-    material = sge.Material.anisotropic(
-        factor * fd.Constant(np.ascontiguousarray(triclinic(0)[0])), 0.3, rotation=rotation
-    )
-    solution = sge.solve(mesh, material, bcs=[sge.Clamped(1), sge.Traction(2, (0.2, 1))])
-    assert taylor_rates(mixed_functional(solution), controls) == pytest.approx([2] * 2, abs=0.1)
+
+    def solve(factor, angle):
+        rotation = [[fd.cos(angle), -fd.sin(angle)], [fd.sin(angle), fd.cos(angle)]]
+        stiffness = factor * fd.Constant(np.ascontiguousarray(triclinic(0)[0]))
+        material = sge.Material.anisotropic(stiffness, 0.3, rotation=rotation)
+        return sge.solve(mesh, material, bcs=[sge.Clamped(1), sge.Traction(2, (0.2, 1))])
+
+    assert taylor_rates(mesh, solve, 1.3, 0.4) == pytest.approx([2] * 2, abs=0.1)
 
 
 def test_what_has_no_derivative_raises():

@@ -1,12 +1,10 @@
-"""Supports, eigenstrains, refinement and derivatives on several ranks. This file is also the script that they run."""
-
-import sys
+"""Supports, eigenstrains, refinement and derivatives on several ranks."""
 
 import firedrake as fd
 import firedrake.adjoint as adjoint
 import numpy as np
 import pytest
-from helpers import mpiexec
+from ranks import on_ranks
 
 import firedrake_sge as sge
 from firedrake_sge.benchmarks import crack
@@ -69,14 +67,10 @@ def all_raise():
         sge.solve(mesh, MATERIAL, bcs=[sge.Floating(), sge.Pressure(2, 1)])
 
 
-@pytest.mark.slow
-def test_three_ranks_agree_with_one_even_if_a_rank_is_empty():
-    mpiexec(3, __file__, "agree")
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_ranks_agree_with_one_even_if_a_rank_is_empty(ranks):
+    on_ranks(ranks, agree)
 
 
 def test_an_error_on_one_rank_raises_on_all():
-    mpiexec(2, __file__, "all_raise")
-
-
-if __name__ == "__main__":
-    globals()[sys.argv[1]]()
+    on_ranks(2, all_raise)

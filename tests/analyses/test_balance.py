@@ -47,6 +47,7 @@ def test_a_point_force_at_a_corner_is_the_line_force_between_its_sides():
     loads = sge.PointForce((1, 1), (1, 2)), sge.LineForce((2, 4), (1, 2))
     first, second = (sge.solve(distorted_mesh(2, 4), sge.Material(1, 1, 0.3), bcs=[sge.Clamped(1), f]) for f in loads)
     assert np.allclose(first.at([(0.7, 0.8)]), second.at([(0.7, 0.8)]), rtol=1e-9)
+    assert abs(first.reaction(1) + (1, 2)).max() < 1e-9
 
 
 @pytest.mark.parametrize("d, nu", [(2, 0.3), (2, 0.5), (3, 0.3)])

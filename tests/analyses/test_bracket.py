@@ -15,9 +15,9 @@ def error(size, lmbda, iota, **options):
     return abs(2 * solution.energy() / COMPLIANCE[lmbda, iota] - 1)
 
 
-@pytest.mark.parametrize(("lmbda", "iota", "bound"), [(1.5, 0.1, 0.015), (1.5, 0.5, 0.03), (1e4, 0.1, 0.02)])
-def test_the_default_on_267_cells(lmbda, iota, bound):
-    assert error(0.5, lmbda, iota) < bound
+@pytest.mark.parametrize(("lmbda", "iota"), COMPLIANCE)
+def test_the_default_on_267_cells(lmbda, iota):
+    assert error(0.5, lmbda, iota) < 0.003
 
 
 @pytest.mark.slow
@@ -30,3 +30,10 @@ def test_p3(iota):
 @pytest.mark.parametrize("iota", [0.1, 0.5])
 def test_refinement_from_a_very_coarse_mesh(iota):
     assert error(0.8, 1.5, iota, element="P3", tolerance=0.05) < 0.004
+
+
+@pytest.mark.slow
+def test_a_million_unknowns():
+    solution = sge.solve(bracket(0.068), sge.Material(1, 1.5, 0.1), bcs=BCS, element="P3")
+    assert solution.u.function_space().dim() > 1e6
+    assert 2 * solution.energy() == pytest.approx(COMPLIANCE[1.5, 0.1], rel=0.002)

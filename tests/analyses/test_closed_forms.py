@@ -77,12 +77,12 @@ def test_thick_cylinder():
 
 @pytest.mark.parametrize("thickness_over_iota", [1, 3, 10, 100])
 def test_a_thin_cantilever_is_stiffer(thickness_over_iota):
-    """With nu = 0 the bending stiffness is E (t^3 / 12 + iota^2 t); the ends and shear add O(t / length)."""
+    """With nu = 0 the bending stiffness is E (t^3 / 12 + iota^2 t). Shear, with G = 1/2, adds 0.2 % at most."""
     length, iota = 60, 1 / thickness_over_iota
     bcs = [sge.Pinned(1), sge.Traction(2, (0, 1))]
     solution = sge.solve(fd.RectangleMesh(120, 2, length, 1), sge.Material.from_young(1, 0, iota), bcs=bcs)
-    stiffness = length**3 / 3 / solution.at([(length, 0.5)])[0, 1]
-    assert stiffness == pytest.approx(1 / 12 + iota**2, rel=0.03 + 12 * iota**2 * 3 / length)
+    deflection = length**3 / 3 / (1 / 12 + iota**2) + 2 * length
+    assert solution.at([(length, 0.5)])[0, 1] == pytest.approx(deflection, rel=3e-3)
 
 
 def bar_strain(x, moduli, iotas):
@@ -123,17 +123,26 @@ def test_a_classical_region_beside_a_gradient_one():
     assert abs(stress - exact).max() < 3e-3
 
 
-@pytest.mark.parametrize("iota", [1, 1e-2, 0])
-@pytest.mark.parametrize(("d", "n"), [(2, 16), pytest.param(3, 4, marks=pytest.mark.slow)])
-def test_the_error_of_a_divergence_free_field_does_not_depend_on_lambda(d, n, iota):
+@pytest.mark.parametrize(
+    ("d", "n", "iota", "rate"),
+    [
+        *((2, 16, iota, rate) for iota, rate in [(1, 0.85), (1e-2, 1), (0, 1.85)]),
+        *(pytest.param(3, 4, iota, rate, marks=pytest.mark.slow) for iota, rate in [(1, 0.4), (1e-2, 1), (0, 1)]),
+    ],
+)
+def test_the_error_of_a_divergence_free_field_does_not_depend_on_lambda(d, n, iota, rate):
     example = EXAMPLES[d - 1]
-    mesh = example.uniform_mesh(n)
-    errors = []
-    for lmbda in (1, 1e4, 1e8, math.inf):
+
+    def error(n, lmbda):
+        mesh = example.uniform_mesh(n)
         material, force = sge.Material(1, lmbda, iota), example.body_force(mesh, iota)
         u = sge.solve(mesh, material, body_force=force, bcs=[sge.Clamped("on_boundary")]).u
-        errors.append(measure_errors(example.displacement(mesh), u).energy(0, iota, jumps=True))
+        return measure_errors(example.displacement(mesh), u).energy(0, iota, jumps=True)
+
+    errors = [error(n, lmbda) for lmbda in (1, 1e4, 1e8, math.inf)]
     assert max(errors) < 1.15 * min(errors)
+    # A field that locked for every lambda would have equal errors too, but on every mesh.
+    assert math.log2(error(n // 2, math.inf) / errors[-1]) > rate
 
 
 @pytest.mark.parametrize("iota", [0, 0.1])
@@ -147,7 +156,6 @@ def test_an_enclosed_incompressible_body_answers_gravity_with_a_pressure_of_zero
     assert abs(-solution.stress_at(ALONG_X)[:, 1, 1] - (0.5 - X + layer)).max() < (2e-3 if iota else 1e-8)
 
 
-@pytest.mark.slow
 def test_coefficients_that_vary_in_space():
     """For u = (x^2, 0) the stress is 2 x C and the double stress 2 iota^2 C, with C = lambda + 2 mu."""
     errors = []

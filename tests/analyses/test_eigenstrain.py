@@ -24,6 +24,7 @@ def test_a_free_body_under_a_linear_temperature_has_no_stress(d, nu, element):
     solution = sge.solve(mesh, material, bcs=[sge.Floating()], eigenstrain=heat, element=element)
     assert abs(solution.stress_at(np.random.default_rng(0).random((30, d)))).max() < 1e-8
     assert fd.norm(solution.double_stress) < 1e-8
+    assert fd.norm(solution.strain - heat * fd.Identity(d)) < 1e-8
     assert abs(solution.energy()) < 1e-8
 
 
@@ -107,8 +108,7 @@ def test_a_disc_in_an_infinite_plane(element, nu):
     assert errors[1] < min(errors[0] / 3, 5e-3)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("lmbda", [1, 30])
+@pytest.mark.parametrize("lmbda", [1, pytest.param(30, marks=pytest.mark.slow)])
 def test_the_public_forms_agree_with_solve(lmbda):
     mesh, material, bcs = two_regions(4), sge.Material(1, lmbda, 0.2), [sge.Clamped(1)]
     eigenstrain = {2: [[0.1, 0.2], [0.2, 0.3]]}

@@ -187,16 +187,15 @@ def test_loads_that_meet_no_energy():
         sge.solve(mesh, yang, body_force=(0, -1), bcs=[sge.PointSupport((0, 0)), sge.PointSupport((1, 0))])
 
 
-def test_a_couple_stress_material_carries_a_tangential_double_traction():
-    """It is a couple on each length of the boundary. Where it ended abruptly, it would be a point force too."""
-
-    def energy(mesh):
-        y = fd.SpatialCoordinate(mesh)[1]
-        bcs = [sge.Clamped(1), sge.Traction(2, double_traction=(0, y * (1 - y)))]
-        return sge.solve(mesh, MODELS["Yang"][0](0.5), bcs=bcs, element="P3").energy()
-
-    coarse, fine = (energy(unit_mesh(2, n)) for n in (8, 16))
-    assert coarse == pytest.approx(fine, rel=2e-3)
+@ELEMENTS
+def test_a_couple_stress_material_carries_a_tangential_double_traction(element):
+    """A layer in simple shear has iota = l / 2. Its strain is R sinh(y / iota) / (mu iota cosh(1 / iota))."""
+    mesh, iota = fd.PeriodicRectangleMesh(3, 32, 3 / 32, 1, direction="x"), 0.25
+    mesh = sge.label(mesh, boundaries={"bottom": lambda x: x[1] < 1e-9, "top": lambda x: x[1] > 1 - 1e-9})
+    bcs = [sge.Clamped("bottom"), sge.Traction("top", double_traction=(0.7, 0))]
+    solution = sge.solve(mesh, MODELS["Yang"][0](2 * iota), bcs=bcs, element=element)
+    assert solution.at((0.01, 1))[0] == pytest.approx(0.7 / MU * (1 - 1 / math.cosh(1 / iota)), rel=1e-3)
+    assert 2 * solution.energy() * 32 / 3 == pytest.approx(0.7**2 * math.tanh(1 / iota) / (MU * iota), rel=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,14 @@ def test_the_closed_forms_give_the_values_of_a_spline_minimisation():
 @pytest.mark.parametrize(("element", "tolerance"), [("P3", 0.002), ("HT", 0.015)])
 def test_a_rectangle_has_its_first_twenty_frequencies_and_no_others(element, tolerance):
     found = vibrate(fd.RectangleMesh(20, 14, 1, 0.7), MIRRORS, element=element, count=20)
-    assert_allclose(angular(found), mirrored_box((1, 0.7), 1.5, IOTA, D, 20), rtol=tolerance)
+    exact = mirrored_box((1, 0.7), 1.5, IOTA, D, 20)
+    assert_allclose(angular(found), exact, rtol=tolerance)
+    # The lowest is the compression u = A sin(pi x), whose mass is one.
+    amplitude = math.sqrt(2 / 0.7 / (1 + (math.pi * D) ** 2))
+    strain = amplitude * math.pi * math.cos(0.3 * math.pi)
+    assert_allclose(abs(found[0].stress_at((0.3, 0.31))), np.diag([3.5, 1.5]) * strain, atol=2 * tolerance * strain)
+    stored = 3.5 * (amplitude * math.pi) ** 2 * (1 + (math.pi * IOTA) ** 2) * 0.7 / 4
+    assert found[0].energy() == pytest.approx(stored, rel=tolerance / 5)
 
 
 @pytest.mark.parametrize("element", ["P3", "HT"])
@@ -100,7 +107,6 @@ def test_shapes_of_a_free_body_are_orthonormal_and_the_first_three_are_rigid(ele
     mass = 2.5 * (fd.dot(u, v) + D**2 * fd.inner(fd.grad(u), fd.grad(v))) * fd.dx
     products = [[(u.assign(a.u), v.assign(b.u), fd.assemble(mass))[-1] for a in found] for b in found]
     assert_allclose(products, np.eye(6), atol=1e-10)
-    assert_allclose([shape.energy() for shape in found], angular(found) ** 2 / 2)
     stresses = np.array([abs(shape.stress_at([(0.3, 0.4), (0.5, 0.8)])).max() for shape in found])
     assert stresses[:3].max() < 1e-10 and stresses[3:].min() > 0.1
 
@@ -133,6 +139,14 @@ def test_equal_parts_repeat_every_frequency():
 
     of_one = angular(vibrate(parts(1), count=5))
     assert_allclose(angular(vibrate(parts(7), count=31)), np.repeat(of_one, 7)[:31], rtol=1e-9)
+
+
+def test_near_finds_the_exact_frequencies_around_it():
+    exact = mirrored_box((1, 0.7), 1.5, IOTA, D, 20)
+    closest = np.sort(exact[np.argsort(abs(exact - 14))[:3]])
+    found = vibrate(fd.RectangleMesh(20, 14, 1, 0.7), MIRRORS, count=3, near=14 / (2 * math.pi))
+    assert closest[0] > exact[3]
+    assert_allclose(angular(found), closest, rtol=0.002)
 
 
 @pytest.mark.slow

@@ -30,6 +30,9 @@ def described(name, d):
 def patch_error(d, element, name, supports, seed=0, **options):
     """`supports` has a letter for each side: Clamped, Pinned, Symmetry, Roller, or Traction."""
     material, C, D, incompressible = described(name, d)
+    if name == "triclinic":
+        # Its mirror would leave none but linear fields.
+        supports = supports.replace("S", "C" if d == 2 else "T")
     mesh, normals, points_on = turned_box(d, 5 - d, seed)
     kinds = dict(zip(normals, supports, strict=True))
     edges = [pair for pair in itertools.combinations(normals, 2) if abs(normals[pair[0]] @ normals[pair[1]]) < 0.5]
@@ -50,6 +53,7 @@ def patch_error(d, element, name, supports, seed=0, **options):
         return zeros
 
     field = Field.random(seed, d, DEGREES[element], C, D, constraints, incompressible)
+    assert abs(field.tau.coefficients).max() > 0.01
     u, bcs = field.u.on(mesh), []
     for side, n in normals.items():
         bcs.append({
@@ -68,16 +72,13 @@ def patch_error(d, element, name, supports, seed=0, **options):
             bcs.append(sge.LineForce((first, second), force.on(mesh)))
     solution = sge.solve(mesh, material, body_force=field.body_force().on(mesh), bcs=bcs, element=element, **options)
     points = points_on()
-    return max(
-        abs(found(points) - exact(points)).max() / abs(exact(points)).max()
-        for found, exact in ((solution.at, field.u), (solution.stress_at, field.stress))
-    )
+    pairs = (solution.at, field.u), (solution.stress_at, field.stress)
+    return np.max([abs(found(points) - exact(points)).max() / abs(exact(points)).max() for found, exact in pairs])
 
 
 @pytest.mark.parametrize("material", [2.1, 1e3, math.inf, "mindlin", "triclinic"])
 @pytest.mark.parametrize("supports", ["CTPT", "RTST"])
 @pytest.mark.parametrize("element", ["HT", "P3", pytest.param("P2", marks=slow), pytest.param("P4", marks=slow)])
-@pytest.mark.filterwarnings("ignore:The crystal is not symmetric")
 def test_in_the_plane(element, supports, material):
     assert patch_error(2, element, material, supports) < 1e-8
 
@@ -85,7 +86,6 @@ def test_in_the_plane(element, supports, material):
 @slow
 @pytest.mark.parametrize("material", [2.1, math.inf, "triclinic"])
 @pytest.mark.parametrize("element", DEGREES)
-@pytest.mark.filterwarnings("ignore:The crystal is not symmetric")
 def test_in_space(element, material):
     assert patch_error(3, element, material, "CTSTRP") < 1e-8
 
@@ -94,3 +94,12 @@ def test_in_space(element, material):
 def test_with_each_solver(element, solver):
     options = {"solver": solver, "solver_parameters": {"ksp_rtol": 1e-12}}
     assert patch_error(2, element, 2.1, "RTST", **options) < 1e-8
+
+
+def test_p3_in_space_with_multigrid():
+    options = {"solver": "multigrid", "solver_parameters": {"ksp_rtol": 1e-12}}
+    assert patch_error(3, "P3", 2.1, "CTSTRP", **options) < 1e-8
+
+
+def test_a_cubic_comes_back_between_two_mirrors():
+    assert patch_error(2, "P3", 2.1, "STST") < 1e-8

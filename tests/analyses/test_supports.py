@@ -137,6 +137,7 @@ def test_a_floating_plate_has_the_stresses_of_its_quarter(element, solver):
 
     part = sge.solve(quarter, MATERIAL, bcs=[sge.Symmetry((1, 3)), pull(quarter, 2)], element=element)
     floating = sge.solve(whole, MATERIAL, bcs=[sge.Floating(), pull(whole, "ends")], element=element, solver=solver)
+    assert abs(part.reaction("on_boundary") + (2 / 3, 0)).max() < 1e-9
     assert abs(floating.stress_at(POINTS) - part.stress_at(POINTS)).max() < 1e-6
     assert abs(floating.at(POINTS) - part.at(POINTS)).max() < 1e-6
 

@@ -44,6 +44,7 @@ def test_a_thin_layer_does_not_disturb_the_measured_rate():
 def test_a_mixed_form_is_judged_by_its_own_stress():
     soft, stiff = (Problem(2, False, lmbda, 1.0).solve("P3", 8)[0] for lmbda in (1.0, 1e6))
     assert stiff == pytest.approx(soft, rel=0.15)
+    assert soft < Problem(2, False, 1.0, 1.0).solve("P3", 4)[0] / 2.5
 
 
 def power_law(method, costs, factor, order):

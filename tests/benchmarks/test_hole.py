@@ -43,4 +43,4 @@ def test_stress_concentration_on_the_quarter_plate(tmp_path):
     bcs = [sge.Symmetry("left"), sge.Symmetry("bottom"), sge.Traction("right", (70.0, 0.0))]
     for iota, concentration, *_ in KHAKALO_NIIRANEN[:4]:
         solution = sge.solve(mesh, sge.Material.from_young(70e3, 0.33, iota, plane="stress"), bcs=bcs)
-        assert solution.stress_at([(0.0, 1.0)])[0, 0, 0] / 70 == pytest.approx(concentration, rel=0.01)
+        assert solution.stress_at([(0.0, 1.0)])[0, 0, 0] / 70 == pytest.approx(concentration, rel=0.002)

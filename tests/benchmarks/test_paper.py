@@ -24,6 +24,34 @@ def test_a_table_in_the_plane_is_reproduced(tmp_path):
     assert sum(row["verdict"] == "ok" for row in read_rows(tmp_path / "table-4.csv")) == 8
 
 
+def computed(folder, tables, *options):
+    """The rows of the entries that were run."""
+    paper.main([*map(str, tables), *options, "--output", str(folder)])
+    rows = [row for table in tables for row in read_rows(folder / f"table-{table}.csv")]
+    return [row for row in rows if row["verdict"] != "not run"]
+
+
+@pytest.mark.parametrize(("tables", "n", "entries"), [((1, 2, 4), 8, 16), ((3, 5), 2, 12)])
+def test_the_coarsest_entries_of_every_table(tmp_path, tables, n, entries):
+    rows = computed(tmp_path, tables, "--max-n", str(n), "--solver-3d", "direct")
+    assert [row["verdict"] for row in rows] == ["ok"] * entries
+
+
+def test_the_coarsest_plate_with_a_hole(tmp_path):
+    ratios = [float(row["ratio"]) for row in computed(tmp_path, ["hole"], "--max-n", "16")]
+    assert len(ratios) == 8 and max(ratios) < 1.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("tables", "entries", "most", "usual", "worst"), [((1, 4), 60, 59, 0.25, 0.85), ((3, 5), 48, 39, 1.5, 5.8)],
+    ids=["2D", "3D"],
+)  # fmt: skip
+def test_the_readmes_figures_on_the_finest_meshes(tmp_path, tables, entries, most, usual, worst):
+    deviations = sorted(abs(float(row["deviation %"])) for row in computed(tmp_path, tables))
+    assert len(deviations) == entries and deviations[most - 1] <= usual and deviations[-1] <= worst
+
+
 @pytest.mark.slow
 def test_paper_quick_resumes_and_reproduces_every_table(tmp_path, capsys):
     assert paper.main(["4", "--max-n", "8", "--output", str(tmp_path)]) == 0

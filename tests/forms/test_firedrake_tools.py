@@ -106,8 +106,9 @@ def test_forms_notice_a_changed_mesh_and_a_material_that_has_become_invalid():
         with pytest.raises(ValueError, match=message):
             fd.assemble(a)
     nu.assign(0.2)
+    before = fd.assemble(L).dat.data_ro.copy()
     mesh.coordinates.dat.data[:] += 1
-    assert fd.assemble(L).dat.data_ro.any()
+    assert before.any() and np.allclose(fd.assemble(L).dat.data_ro, before, rtol=0, atol=1e-12)
     mesh.coordinates.dat.data[:] *= 2
     for form in (a, L):
         with pytest.raises(RuntimeError, match="Make the form again"):

@@ -71,7 +71,6 @@ def assert_positive_definite(a, bcs):
     assert np.linalg.eigvalsh(matrix)[0] > 0
 
 
-@pytest.mark.slow
 def test_a_material_made_of_constants_stays_live_in_forms_and_is_frozen_in_a_solution():
     E, mesh = fd.Constant(2), unit_mesh(2, 2)
     material = sge.Material.from_young(E, fd.Constant(0.25), 0.1, plane="stress")

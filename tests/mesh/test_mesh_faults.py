@@ -1,4 +1,4 @@
-"""Faulty mesh files get an error or a warning that names the file and the cause, on every rank."""
+"""Faulty mesh files get an error or a warning that names the file and the cause."""
 
 import re
 
@@ -7,7 +7,6 @@ import gmsh
 import meshio
 import numpy as np
 import pytest
-from helpers import mpiexec
 from mesh_helpers import VERSIONS, gmsh_session, refused, write_bar
 
 import firedrake_sge as sge
@@ -153,34 +152,3 @@ def test_hanging_node(tmp_path):
     points = np.vstack([SQUARE, (0.5, 0.5, 0)])
     with pytest.warns(UserWarning, match="without sharing nodes"):
         sge.read_mesh(write(tmp_path / "a.msh", points, [(0, 1, 2), (0, 4, 3), (4, 2, 3)]))
-
-
-ON_TWO_RANKS = """
-import firedrake as fd, pytest, sys
-from firedrake_sge.mesh import *
-
-for name, error in {"lost.msh": FileNotFoundError, "old.msh": ValueError}.items():
-    with pytest.raises(error, match=name):
-        read_mesh(name)
-with pytest.warns(UserWarning, match="corners"):
-    coarse = read_mesh("bar.msh")
-for mesh in fd.MeshHierarchy(coarse, 1):
-    # Each end of the bar lies on one rank only.
-    ends = boundary_ids(mesh, ("left", "right"))
-    assert fd.assemble(1 * fd.ds(ends, domain=mesh)) == pytest.approx(2)
-    with pytest.raises(ValueError, match="inside the body"):
-        boundary_ids(mesh, "glue")
-    x = mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values_with_halo].mean(axis=1)
-    assert (region_indicator(mesh, "stiff").dat.data_ro_with_halos == (x[:, 0] > 1)).all()
-    assert mesh.cell_set.size < mesh.comm.allreduce(mesh.cell_set.size)
-with pytest.warns(UserWarning, match="corners"):
-    alone = read_mesh("bar.msh", comm=fd.COMM_SELF)
-assert alone.num_cells() == coarse.comm.allreduce(coarse.cell_set.size)
-print("passed", file=sys.stderr)
-"""
-
-
-def test_names_errors_and_warnings_on_two_ranks(tmp_path):
-    write_bar(tmp_path / "bar.msh", ElementOrder=2)
-    write_bar(tmp_path / "old.msh", MshFileVersion=4.0)
-    assert mpiexec(2, "-c", ON_TWO_RANKS, cwd=tmp_path).count("passed") == 2

@@ -104,7 +104,8 @@ def polynomial(mesh, degree, shape):
 
 def check_fields_come_back(d):
     coarse = fd.UnitSquareMesh(3, 3) if d == 2 else fd.UnitCubeMesh(2, 2, 2)
-    refinement = refine(coarse, marks_where(coarse, scattered))
+    refinement = refine(coarse, marks_where(coarse, scattered if d == 2 else touching(0.0)))
+    assert cell_count(refinement.mesh) > cell_count(coarse)
     spaces = [
         (fd.FunctionSpace(coarse, "CG", 4), 4),
         (fd.VectorFunctionSpace(coarse, "DG", 2), 2),

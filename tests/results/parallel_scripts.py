@@ -1,8 +1,4 @@
-"""What test_parallel.py runs under mpiexec. Usage: parallel_scripts.py {plate,moments,uneven} FOLDER"""
-
-import pickle
-import sys
-from pathlib import Path
+"""What test_parallel.py runs on several ranks."""
 
 import firedrake as fd
 import numpy as np
@@ -83,7 +79,7 @@ def uneven(folder):
         solution.write(folder / f"{name}.vtu")
         solution.save(folder / f"{name}.h5")
         copies = solution, sge.load(folder / f"{name}.h5"), sge.load(folder / f"{name}.h5", comm=fd.COMM_SELF)
-        results[name] = max(abs(copy.stress_at(places) - stress).max() for copy in copies)
+        results[name] = np.max([abs(copy.stress_at(places) - stress) for copy in copies])
 
     solution = cases["curved"][0]
     results["errors"] = {
@@ -118,10 +114,3 @@ def moments(folder):
             largest = abs(fd.assemble(integrand * fd.dS(degree=9)).dat.data_ro).max()
             results[name, kind] = max(comm.allgather(largest))
     return results
-
-
-if __name__ == "__main__":
-    task, folder = sys.argv[1], Path(sys.argv[2])
-    by_rank = comm.gather({"plate": plate, "moments": moments, "uneven": uneven}[task](folder))
-    if comm.rank == 0:
-        (folder / f"{task}-{comm.size}.pickle").write_bytes(pickle.dumps(by_rank))

@@ -1,21 +1,18 @@
 """The same answers on one, two and three ranks."""
 
-import pickle
-from pathlib import Path
-
 import matplotlib.image
 import meshio
 import numpy as np
+import parallel_scripts
 import pytest
-from helpers import mpiexec
 from numpy.testing import assert_allclose
+from ranks import on_ranks
 from scipy.spatial import Delaunay
 
 
 def run(task, folder, ranks):
     """Run a task of parallel_scripts.py, and return each rank's results and what was printed."""
-    printed = mpiexec(ranks, Path(__file__).with_name("parallel_scripts.py"), task, folder)
-    return pickle.loads((folder / f"{task}-{ranks}.pickle").read_bytes()), printed
+    return on_ranks(ranks, getattr(parallel_scripts, task), folder, with_messages=True)
 
 
 def write_plate(folder):
@@ -117,7 +114,7 @@ def test_empty_ranks_curved_and_periodic_cells_and_faults_of_one_rank(folder):
     causes = {"path": "path must be", "where": "where must be", "field": "same on every rank", "moved": "has changed"}
     for results in by_rank:
         assert results["empty ranks"] >= 1
-        assert max(results[name] for name in ("empty", "curved", "periodic")) < 1e-8
+        assert all(results[name] < 1e-8 for name in ("empty", "curved", "periodic"))
         for name, cause in causes.items():
             assert cause in results["errors"][name]
     for name, nodes in {"empty": 3**2, "curved": 13**2, "periodic": 13**2}.items():

@@ -1,15 +1,13 @@
 """How `modes` finds its eigenpairs, and when it refuses."""
 
 import math
-import pickle
 import sys
-from pathlib import Path
 
 import firedrake as fd
 import numpy as np
 import pytest
 import scipy.linalg
-from helpers import dense, distorted_mesh, mpiexec, two_regions, unit_mesh
+from helpers import dense, distorted_mesh, two_regions, unit_mesh
 from numpy.testing import assert_allclose
 from pyadjoint import Tape, continue_annotation, pause_annotation, set_working_tape
 
@@ -160,34 +158,3 @@ def test_the_adjoint_is_refused():
                 frequencies(mesh)
         finally:
             pause_annotation()
-
-
-def on_any_ranks():
-    square, turned = unit_mesh(2, 4), unit_mesh(2, 4)
-    turned.coordinates.dat.data[:] = turned.coordinates.dat.data_ro @ [[0.8, 0.6], [-0.6, 0.8]]
-    found = {
-        "free": frequencies(square, element="HT"),
-        "incompressible": frequencies(square, sge.Material(1, math.inf, 0.1), bcs=sge.Clamped(1)),
-        "near": frequencies(square, near=2.0),
-        "tilted": frequencies(turned, bcs=sge.Symmetry(1)),
-        "an empty rank": frequencies(unit_mesh(2, 1)),
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(analysis, "choose_for_modes", lambda *_: "multigrid")
-        return found | {"multigrid": frequencies(square)}
-
-
-@pytest.mark.slow
-def test_one_two_and_three_ranks_agree(tmp_path):
-    expected = on_any_ranks()
-    for ranks in (2, 3):
-        mpiexec(ranks, __file__, tmp_path / "found.pickle")
-        for found in pickle.loads((tmp_path / "found.pickle").read_bytes()):
-            for name in expected:
-                assert_allclose(found[name], expected[name], rtol=1e-8, err_msg=name)
-
-
-if __name__ == "__main__":
-    by_rank = fd.COMM_WORLD.gather(on_any_ranks())
-    if by_rank:
-        Path(sys.argv[1]).write_bytes(pickle.dumps(by_rank))

@@ -32,7 +32,9 @@ def test_iterations_stay_bounded(solver, lmbda, iota, limit):
 def test_iterations_on_the_bracket(element, lmbda, limit, iota):
     material = sge.Material(1, lmbda, iota)
     solution = sge.solve(bracket.bracket(0.3), material, bcs=bracket.BCS, element=element, solver="multigrid")
-    assert solution.iterations <= limit
+    assert 1 < solution.iterations <= limit
+    if lmbda == 1.5:
+        assert 2 * solution.energy() == pytest.approx(bracket.COMPLIANCE[lmbda, iota], rel=0.03)
 
 
 def scaled(mesh):

@@ -63,7 +63,7 @@ def test_the_field_is_that_of_plain_firedrake(solver, material):
 def test_solvers_agree(element, d, lmbda):
     mesh, solvers = distorted_mesh(d, 8 if d == 2 else 2), SOLVERS if element == "HT" else SOLVERS[:2]
     direct, *others = (weighed_down(mesh, lmbda, element=element, solver=solver) for solver in solvers)
-    assert max(distance(other, direct) for other in others) < 1e-7
+    assert all(distance(other, direct) < 1e-7 for other in others)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -1,20 +1,19 @@
-"""Every solver gives one field on any number of ranks, and they fail together. Under mpiexec, this file is the job."""
+"""Every solver gives one field on any number of ranks, and they fail together."""
 
 import gc
 import math
-import pickle
-import sys
-from pathlib import Path
 from unittest import mock
 
 import firedrake as fd
 import numpy as np
 import psutil
 import pytest
-from helpers import mpiexec
+from helpers import unit_mesh
+from ranks import on_ranks
 from solver_cases import PAIRS, SOLVERS, distance, every_condition, two_squares, weighed_down
 
 import firedrake_sge as sge
+from firedrake_sge.analyses import modes
 from firedrake_sge.benchmarks import bracket
 from firedrake_sge.solvers import patches
 
@@ -74,17 +73,36 @@ def on_one_rank(request):
     return {case: stresses(case)[0] for case in request.param}
 
 
-@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.slow), 3])
-def test_ranks_do_not_change_the_field(ranks, on_one_rank, tmp_path):
-    mpiexec(ranks, __file__, "save_stresses", tmp_path / "stresses", *on_one_rank)
-    for case, found in pickle.loads((tmp_path / "stresses").read_bytes()).items():
-        assert np.abs(found - on_one_rank[case]).max() < 1e-7 * np.abs(on_one_rank[case]).max(), case
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_do_not_change_the_field(ranks, on_one_rank):
+    for case, expected in on_one_rank.items():
+        assert np.abs(np.array(on_ranks(ranks, stresses, case)) - expected).max() < 1e-7 * np.abs(expected).max(), case
 
 
-def save_stresses(path, *cases):
-    found = {case: np.array(stresses(case)) for case in cases}
-    if fd.COMM_WORLD.rank == 0:
-        Path(path).write_bytes(pickle.dumps(found))
+def spectra():
+    def frequencies(mesh, lmbda=1.5, element="P3", **options):
+        options |= {"density": 1, "inertia_length": 0.05, "element": element}
+        return sge.modes(mesh, sge.Material(1, lmbda, 0.1), **options).frequencies
+
+    square, turned = unit_mesh(2, 4), unit_mesh(2, 4)
+    turned.coordinates.dat.data[:] = turned.coordinates.dat.data_ro @ [[0.8, 0.6], [-0.6, 0.8]]
+    found = {
+        "free": frequencies(square, element="HT"),
+        "incompressible": frequencies(square, math.inf, bcs=sge.Clamped(1)),
+        "near": frequencies(square, near=2.0),
+        "tilted": frequencies(turned, bcs=sge.Symmetry(1)),
+        "an empty rank": frequencies(unit_mesh(2, 1)),
+    }
+    with mock.patch.object(modes, "choose_for_modes", lambda *_: "multigrid"):
+        return found | {"multigrid": frequencies(square)}
+
+
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_ranks_do_not_change_the_frequencies(ranks):
+    expected = spectra()
+    for found in on_ranks(ranks, spectra):
+        for name in expected:
+            np.testing.assert_allclose(found[name], expected[name], rtol=1e-8, err_msg=name)
 
 
 def fail_together():
@@ -123,11 +141,6 @@ def keep_nothing():
         assert after - before < 30e6, choice
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("job", [fail_together, keep_nothing])
+@pytest.mark.parametrize("job", [fail_together, pytest.param(keep_nothing, marks=pytest.mark.slow)])
 def test_on_two_ranks(job):
-    mpiexec(2, __file__, job.__name__)
-
-
-if __name__ == "__main__":
-    globals()[sys.argv[1]](*sys.argv[2:])
+    on_ranks(2, job)
