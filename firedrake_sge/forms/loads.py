@@ -1,5 +1,7 @@
 """The work of the loads: ∫ f·v + ∫ t·v + R·∂ₙv + ∫ E·v, and the part of the ridge terms that R makes known."""
 
+from functools import partial
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -50,8 +52,11 @@ class Loads:
         if numbers is not None:
             self._body_force = as_ufl(numbers)
         self._line_forces = [(placement.ridges.load_shares(load), force) for load, force in data.varying("force")]
-        known = data.varying("double_traction") if ridge_weights else []
-        self._known = [(placement.ridges.sources(layout.rows[condition]), value) for condition, value in known]
+        # Each gives a line force, as one side of a facet sees it.
+        self._known = [
+            partial(self._known_force, placement.ridges.sources(layout.rows[condition]), R)
+            for condition, R in (data.varying("double_traction") if ridge_weights else [])
+        ]
 
         self._line_table, self._known_table = (
             fd.Function(placement.skeleton.facet_tensors((d + 1, 2, d))) for _ in range(2)
@@ -61,6 +66,7 @@ class Loads:
         for condition, R in data.numbers("double_traction") if ridge_weights else []:
             n, nu = np.moveaxis(placement.ridges.sources(layout.rows[condition]).dat.data_ro, -2, 0)
             self._known_table.dat.data[:] += ((n @ R)[..., None] * nu + (nu @ R)[..., None] * n).sum(axis=-2)
+        self._all_known = self._known + [partial(at_ridge, self._known_table)] * data.has_table("double_traction")
 
     def work(self, v: Expr) -> list[ufl.Form]:
         """Term by term, so that problems share the kernels of the terms that they have in common."""
@@ -75,8 +81,8 @@ class Loads:
         terms += [concentrated_work(shares, force, v) for shares, force in self._line_forces]
         terms += self._on_supports(self._known, v)
         if self._weights:
-            for known in self._known + [(self._known_table, None)] * data.has_table("double_traction"):
-                plus, minus = (self._weights.average(side) * self._known_force(*known, side) for side in SIDES)
+            for known in self._all_known:
+                plus, minus = (self._weights.average(side) * known(side) for side in SIDES)
                 terms.append(dot(plus + minus, ufl.jump(v)) * ridge_measure("dS", self._mesh))
         return terms
 
@@ -89,18 +95,16 @@ class Loads:
         return force + at_ridge(self._known_table, None) if self._weights else force
 
     def known_work_on_supports(self, v: Expr) -> list[ufl.Form]:
-        return self._on_supports(self._known + [(self._known_table, None)] * self._data.has_table("double_traction"), v)
+        return self._on_supports(self._all_known, v)
 
     def _on_supports(self, known: list, v: Expr) -> list[ufl.Form]:
         if not known or not (self._data.with_idle or self._placement.ridges.reach(Kind.HELD)):
             return []
-        return [dot(self._known_force(*each, None), v) * ridge_measure("ds", self._mesh) for each in known]
+        return [dot(force(None), v) * ridge_measure("ds", self._mesh) for force in known]
 
-    def _known_force(self, table: fd.Function, value: Expr | None, side: str | None) -> Expr:
-        """What a double traction R adds to the line force: (R·n) ν + (R·ν) n. Without a `value`, the table holds it."""
+    def _known_force(self, table: fd.Function, value: Expr, side: str | None) -> Expr:
+        """What a double traction R adds to the line force: (R·n) ν + (R·ν) n."""
         sources = at_ridge(table, side)
-        if value is None:
-            return sources
         force = ufl.zero(self._mesh.geometric_dimension)
         for end in range(2):
             n, nu = sources[end, 0, :], sources[end, 1, :]

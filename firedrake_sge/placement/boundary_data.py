@@ -1,5 +1,7 @@
 """The conditions' data, as tables where they are numbers. One kernel then serves any count and kind of them."""
 
+from typing import Any
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -33,10 +35,10 @@ class BoundaryData:
     def has_numbers(self) -> bool:
         return bool(self._numbers)
 
-    def numbers(self, name: str) -> list[tuple[Condition, np.ndarray]]:
+    def numbers(self, name: str) -> list[tuple[Any, np.ndarray]]:
         return [(condition, values[name]) for condition, values in self._numbers.items() if name in values]
 
-    def varying(self, name: str) -> list[tuple[Condition, Expr]]:
+    def varying(self, name: str) -> list[tuple[Any, Expr]]:
         """The data that are in no table."""
         return [(condition, data) for condition, data in self.layout.given(name) if condition not in self._numbers]
 
