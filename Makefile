@@ -11,7 +11,7 @@ help: ## List the targets. ARGS="..." passes options to pytest or to a benchmark
 demo: ## The stress around a hole, from a Gmsh mesh to ParaView, in results/
 	MPLBACKEND=agg $(IN_ENV) python3 notebooks/plate_with_hole.py
 
-test: ## Run the quick tests and the manual's examples. ARGS="-m slow" runs the rest
+test: ## Run the quick tests, the manual's examples and the notebooks. ARGS="-m slow" runs the rest
 	@# Options go by the environment, as PETSc would complain of them on the command line.
 	PYTEST_ADDOPTS="--numprocesses=2 --dist=loadgroup $(ARGS)" $(IN_ENV) python3 -m pytest
 

@@ -33,6 +33,7 @@ def test_refinement_from_a_very_coarse_mesh(iota):
 
 
 @pytest.mark.slow
+@pytest.mark.headline
 def test_a_million_unknowns():
     solution = sge.solve(bracket(0.068), sge.Material(1, 1.5, 0.1), bcs=BCS, element="P3")
     assert solution.u.function_space().dim() > 1e6

@@ -43,6 +43,7 @@ def test_the_coarsest_plate_with_a_hole(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.headline
 @pytest.mark.parametrize(
     ("tables", "entries", "most", "usual", "worst"), [((1, 4), 60, 59, 0.25, 0.85), ((3, 5), 48, 39, 1.5, 5.8)],
     ids=["2D", "3D"],
