@@ -108,10 +108,9 @@ def _compiles(job: Job) -> bool:
 
 
 def _share(comm: MPI.Comm, jobs: Sequence[Job]) -> None:
-    if comm.size == 1:
-        if len(jobs) > 1 and caches.prepare_to_fork():
-            _fork(jobs, min(len(os.sched_getaffinity(0)), _MOST_WORKERS))
-        return
+    may_fork = comm.size == 1 and len(jobs) > 1 and not multiprocessing.current_process().daemon
+    if may_fork and caches.prepare_to_fork() and (cores := len(os.sched_getaffinity(0))) > 1:
+        return _fork(jobs, min(cores, _MOST_WORKERS))
     # The ranks of one machine are its cores, and share its disk.
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     for job in jobs[machine.rank :: machine.size]:
@@ -122,8 +121,6 @@ def _share(comm: MPI.Comm, jobs: Sequence[Job]) -> None:
 
 def _fork(jobs: Sequence[Job], cores: int) -> None:
     """A fresh process for each job. Forms cannot be pickled, so it has to inherit them."""
-    if multiprocessing.current_process().daemon:
-        return
     context, waiting = multiprocessing.get_context("fork"), list(jobs)
     running: list[multiprocessing.process.BaseProcess] = []
     try:

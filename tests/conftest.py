@@ -39,3 +39,12 @@ def mpi_jobs():
     yield
     if "ranks" in sys.modules:
         sys.modules["ranks"].end_jobs()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_kernel_at_a_time(request):
+    """pytest's workers fill the cores, so compiling ahead only costs. The tests' own subprocesses still do it."""
+    with pytest.MonkeyPatch.context() as patch:
+        if hasattr(request.config, "workerinput"):
+            patch.setattr("firedrake_sge.compilation._share", lambda comm, jobs: None)
+        yield

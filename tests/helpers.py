@@ -38,3 +38,7 @@ def as_function(mesh, expression, degree=4):
     field = fd.Function(space)
     field.dat.data[:] = values.reshape(field.dat.data.shape)
     return field
+
+
+def uniform_function(mesh, value):
+    return as_function(mesh, lambda x: np.broadcast_to(value, (len(x), *np.shape(value))))

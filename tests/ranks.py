@@ -22,8 +22,8 @@ class Job:
         self._folder = tempfile.TemporaryDirectory()
         address, self._log = (Path(self._folder.name) / name for name in ("socket", "log"))
         environment = job_environment() | {"MPLBACKEND": "agg", "PYTHONPATH": os.pathsep.join(sys.path)}
-        # Ranks that spin or are pinned to a core crawl on a busy machine.
-        environment |= {"OMPI_MCA_mpi_yield_when_idle": "1"}
+        # Ranks that spin or are pinned to a core crawl on a busy machine. These need no network.
+        environment |= {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_btl": "^tcp"}
         command = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
         with socket.create_server(str(address), family=socket.AF_UNIX) as server, self._log.open("w") as log:
             self._process = subprocess.Popen(
@@ -83,11 +83,14 @@ def end_jobs():
 
 
 def serve(address):
-    from mpi4py import MPI
+    from firedrake.petsc import PETSc
 
+    # PETSc hangs at exit unless all ranks have a queue of dropped objects, and that goes with the last object.
+    lasting = PETSc.Vec().create(PETSc.COMM_WORLD)
+    PETSc.garbage_cleanup(lasting.comm)
     # An idle rank sleeps on its own connection, where it would spin in a broadcast.
     connection = Client(address)
-    connection.send(MPI.COMM_WORLD.rank)
+    connection.send(lasting.comm.rank)
     while True:
         try:
             function, arguments, folder = connection.recv()

@@ -165,7 +165,8 @@ def test_coefficients_that_vary_in_space():
         mu, lmbda, iota = 1 + x, fd.exp(x), 0.3 + 0.2 * x
         modulus = lmbda + 2 * mu
         force = (-(2 * x * modulus - (2 * iota**2 * modulus).dx(0)).dx(0), 0)
+        moduli = (fd.Function(fd.FunctionSpace(mesh, "CG", 4)).interpolate(field) for field in (mu, lmbda, iota))
         bcs = [sge.Clamped(1), sge.Clamped(2, (1, 0), (2, 0)), sge.Symmetry((3, 4))]
-        solution = sge.solve(mesh, sge.Material(mu, lmbda, iota), body_force=force, bcs=bcs)
+        solution = sge.solve(mesh, sge.Material(*moduli), body_force=force, bcs=bcs)
         errors.append(abs(solution.stress_at(ALONG_X)[:, 0, 0] - 2 * X * (np.exp(X) + 2 + 2 * X)).max())
     assert_converges(errors, 1.6, 1e-2)

@@ -36,12 +36,12 @@ def test_a_rectangle_has_its_first_twenty_frequencies_and_no_others(element, tol
     found = vibrate(fd.RectangleMesh(20, 14, 1, 0.7), MIRRORS, element=element, count=20)
     exact = mirrored_box((1, 0.7), 1.5, IOTA, D, 20)
     assert_allclose(angular(found), exact, rtol=tolerance)
-    # The lowest is the compression u = A sin(pi x), whose mass is one.
+    # The second is the compression u = A sin(pi x), whose mass is one.
     amplitude = math.sqrt(2 / 0.7 / (1 + (math.pi * D) ** 2))
     strain = amplitude * math.pi * math.cos(0.3 * math.pi)
-    assert_allclose(abs(found[0].stress_at((0.3, 0.31))), np.diag([3.5, 1.5]) * strain, atol=2 * tolerance * strain)
+    assert_allclose(abs(found[1].stress_at((0.3, 0.31))), np.diag([3.5, 1.5]) * strain, atol=2 * tolerance * strain)
     stored = 3.5 * (amplitude * math.pi) ** 2 * (1 + (math.pi * IOTA) ** 2) * 0.7 / 4
-    assert found[0].energy() == pytest.approx(stored, rel=tolerance / 5)
+    assert found[1].energy() == pytest.approx(stored, rel=tolerance / 5)
 
 
 @pytest.mark.parametrize("element", ["P3", "HT"])

@@ -5,12 +5,13 @@ import math
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import as_function, distorted_mesh, two_regions
+from helpers import distorted_mesh, two_regions, uniform_function
 
 import firedrake_sge as sge
 from firedrake_sge.benchmarks.processes import job_environment
@@ -63,10 +64,7 @@ def test_numbers_act_as_the_same_data_in_functions(element, lmbda, name):
     """The patch tests compare data in `Function`s with exact fields."""
     mesh, points = two_regions(4), np.random.default_rng(0).random((20, 2))
     materials = {1: sge.Material(1, lmbda, 0.3), 2: sge.Material(3, 2, 0.2)}
-
-    def field(value):
-        return as_function(mesh, lambda x: np.broadcast_to(value, (len(x), *np.shape(value))))
-
+    field = partial(uniform_function, mesh)
     tabled, given = (
         sge.solve(mesh, materials, element=element, **problems[name])
         for problems in (kinds_of_data(2), kinds_of_data(2, field, field))
@@ -78,7 +76,7 @@ def test_numbers_act_as_the_same_data_in_functions(element, lmbda, name):
 
 def test_numbers_and_functions_add_up():
     mesh = distorted_mesh(2, 3)
-    pull = as_function(mesh, lambda x: np.tile([2.0, 0.0], (len(x), 1)))
+    pull = uniform_function(mesh, (2, 0))
     bcs = [sge.Symmetry((1, 3)), sge.Traction(2, pull), sge.Traction(2, fd.Constant((4, 0))), sge.Pressure(2, 1)]
     assert sge.solve(mesh, sge.Material(1, 0, 0.3), bcs=bcs).at((1, 0.5)) == pytest.approx([2.5, 0], abs=1e-9)
 

@@ -5,7 +5,7 @@ import logging
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import unit_mesh
+from helpers import uniform_function, unit_mesh
 
 import firedrake_sge as sge
 
@@ -44,8 +44,8 @@ def test_a_constant_that_has_become_invalid_is_refused():
 
 def test_a_solution_keeps_its_answers_when_the_data_change():
     mesh = unit_mesh(2, 2)
-    mu, heat = (fd.Function(fd.FunctionSpace(mesh, "DG", 0)).assign(1) for _ in range(2))
-    solution = sge.solve(mesh, sge.Material(mu, 0, 0.1), bcs=SQUARE, eigenstrain=heat)
+    mu, lmbda, iota, heat = (uniform_function(mesh, value) for value in (1, 0, 0.1, 1))
+    solution = sge.solve(mesh, sge.Material(mu, lmbda, iota), bcs=SQUARE, eigenstrain=heat)
     mu.assign(5), heat.assign(7)
     assert abs(solution.stress_at([(0.3, 0.4)]) - np.diag([1, 0])).max() < 1e-9
 

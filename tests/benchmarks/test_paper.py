@@ -37,9 +37,11 @@ def test_the_coarsest_entries_of_every_table(tmp_path, tables, n, entries):
     assert [row["verdict"] for row in rows] == ["ok"] * entries
 
 
-def test_the_coarsest_plate_with_a_hole(tmp_path):
-    ratios = [float(row["ratio"]) for row in computed(tmp_path, ["hole"], "--max-n", "16")]
-    assert len(ratios) == 8 and max(ratios) < 1.5
+def test_the_coarsest_plates_with_a_hole(tmp_path):
+    """They depend on how the gap at the hole is meshed, so the paper's own errors are no reference yet."""
+    rows = computed(tmp_path, ["hole"], "--max-n", "32")
+    coarse, fine = ([float(row["error %"]) for row in rows if float(row["h/R"]) == h] for h in (1, 0.5))
+    assert len(coarse) == len(fine) == 8 and max(coarse) < 10 and max(fine) < max(coarse) / 2
 
 
 @pytest.mark.slow

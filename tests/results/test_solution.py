@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import as_function, unit_mesh
+from helpers import uniform_function, unit_mesh
 from known_fields import Quadratic, holding, random_field, two_regions
 from numpy.testing import assert_allclose
 from pyadjoint import Tape, continue_annotation, pause_annotation, set_working_tape
@@ -66,16 +66,15 @@ def test_a_changed_mesh_or_displacement_raises_until_it_is_put_back(changed, tmp
 
 def test_a_solution_keeps_its_answers_when_the_data_change():
     mesh = unit_mesh(2, 2)
-    mu, load = fd.Constant(1.0), fd.Constant((1.0, 0.0))
-    iota = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).assign(0.1)
-    solution = sge.solve(mesh, sge.Material(mu, 0, iota), bcs=[sge.Symmetry((1, 3)), sge.Traction(2, load)])
-    # In pure bending the double stress is 2 mu iota^2.
-    u = as_function(mesh, lambda x: np.column_stack([x[:, 0] * x[:, 1], -x[:, 0] ** 2 / 2]))
-    ends = sge.Clamped((1, 2), u, fd.dot(fd.grad(u), fd.FacetNormal(mesh)))
-    bent = sge.solve(mesh, sge.Material(mu, 0, iota), bcs=ends)
+    mu, lmbda, iota = (uniform_function(mesh, value) for value in (1, 0, 0.1))
+    load = fd.Constant((1.0, 0.0))
+    solution = sge.solve(mesh, sge.Material(mu, lmbda, iota), bcs=[sge.Symmetry((1, 3)), sge.Traction(2, load)])
+    # Under its weight the double stress is -iota^2, but in a layer at each end.
+    heavy = sge.solve(mesh, sge.Material(mu, lmbda, iota), body_force=(1, 0), bcs=[sge.Symmetry((1, 3))])
+    before = fd.assemble(heavy.double_stress[0, 0, 0] * fd.dx)
     for data in (mu, iota):
         data.assign(7.0)
-    assert fd.assemble(bent.double_stress[0, 0, 1] * fd.dx) == pytest.approx(0.02)
+    assert -0.01 < before < -0.007 and fd.assemble(heavy.double_stress[0, 0, 0] * fd.dx) == before
     load.assign((0.0, 3.0))
     assert_allclose(solution.stress_at((0.3, 0.4)), [[1, 0], [0, 0]], atol=1e-9)
     assert fd.assemble(solution.stress[0, 0] * fd.dx) == pytest.approx(1)
