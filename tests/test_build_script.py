@@ -180,3 +180,14 @@ def test_only_a_package_counts_as_an_active_firedrake(in_env, tmp_path):
     (tmp_path / "firedrake" / "__init__.py").touch()
     variables, messages = in_env()
     assert "PYTHONPATH" in variables and "PETSC_DIR" not in variables and not messages
+
+
+@pytest.mark.parametrize(
+    ("version", "flags", "warns"),
+    [("15.2.0", "", True), ("15.2.0", "-fno-tree-vectorize", False), ("14.15.0", "", False)],
+)
+def test_users_of_gcc_15_are_told_to_guard_their_own_kernels(in_env, tmp_path, version, flags, warns):
+    write_program(tmp_path / "bin" / "python3", "exit 0")
+    write_program(tmp_path / "bin" / "mpicc", f'echo "gcc (Ubuntu {version}-4) {version}"')
+    variables, messages = in_env(PYOP2_CFLAGS=flags)
+    assert ("GCC 15 miscompiles" in messages) == warns and variables["PYOP2_CFLAGS"] == flags

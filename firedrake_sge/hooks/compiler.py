@@ -27,7 +27,7 @@ METADATA = {_KEY: _DIGEST}
 
 # GCC drops a function's stack alignment if all its aligned stores go through pointers, and they then crash. One direct
 # store keeps the alignment. With 512-bit vectors the fault is common, and they are no faster here.
-# GCC 15's loop vectoriser turns some kernels with static tables into NaN, even at -O2.
+# GCC 15's loop vectoriser turns some kernels into NaN, even at -O2.
 # Ordering the instructions can take three quarters of GCC's time, and an x86 processor reorders them itself.
 _PREAMBLE = """
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 15

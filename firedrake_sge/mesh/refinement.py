@@ -13,6 +13,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from ..compilation import own
 from ..hooks import meshes as hooks
 from .bisection import Children, bisect, reference_edges
 from .cellwise import Hosts, cell_values, corner_positions, scalar_element
@@ -166,4 +167,4 @@ def _in_dg(function: fd.Function) -> fd.Function:
         holder = fd.TensorElement(scalar, shape=shape)
     else:
         holder = fd.VectorElement(scalar, dim=shape[0]) if shape else scalar
-    return fd.Function(fd.FunctionSpace(space.mesh(), holder), name=function.name()).interpolate(function)
+    return fd.Function(fd.FunctionSpace(space.mesh(), holder), name=function.name()).interpolate(own(function))
