@@ -3,6 +3,7 @@
 import firedrake as fd
 import numpy as np
 
+from firedrake_sge.compilation import own
 from firedrake_sge.families import named_family
 from firedrake_sge.mesh import set_names
 from firedrake_sge.model.tensors import symmetric_basis
@@ -56,7 +57,8 @@ class Quadratic:
     def on(self, mesh, element="HT"):
         x, (i, j, k) = fd.SpatialCoordinate(mesh), fd.indices(3)
         u = fd.dot(fd.Constant(self.A), x) + fd.as_vector(fd.Constant(self.B)[i, j, k] * x[j] * x[k] / 2, i)
-        return fd.Function(named_family(element, mesh).space(mesh)).interpolate(u)
+        # GCC 15 miscompiles this on curved cells, unless it is guarded as the package's own kernels are.
+        return fd.Function(named_family(element, mesh).space(mesh)).interpolate(own(u))
 
     def displacement(self, x):
         return x @ self.A.T + np.einsum("ijk,pj,pk->pi", self.B, x, x) / 2

@@ -87,6 +87,7 @@ def serve(address):
 
     # PETSc hangs at exit unless all ranks have a queue of dropped objects, and that goes with the last object.
     lasting = PETSc.Vec().create(PETSc.COMM_WORLD)
+    lasting.incRef()
     PETSc.garbage_cleanup(lasting.comm)
     # An idle rank sleeps on its own connection, where it would spin in a broadcast.
     connection = Client(address)
