@@ -1,1 +1,1 @@
-"""The entry points. Each checks its input, discretises, and solves."""
+"""The entry points. Each checks its arguments, and then works on a `Body`."""

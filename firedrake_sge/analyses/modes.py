@@ -1,35 +1,34 @@
 """`modes`: from a mesh, a material, a density and supports to natural frequencies and mode shapes."""
 
 import math
-import time
 from dataclasses import replace
 from numbers import Integral
-from typing import cast
 
 import firedrake as fd
 import numpy as np
 from pyadjoint import annotate_tape
 
-from ..compilation import announcing, compile_together
+from ..body.body import Body
+from ..body.equilibrium import Equilibrium
+from ..body.loads import AppliedLoads
+from ..body.transfer import on_unfolded
+from ..compilation import announcing
 from ..families import named_family
 from ..forms.discretisation import checked_scheme
 from ..forms.inertia import Inertia
 from ..model.conditions import Clamped, Condition, Floating, Pinned, PointSupport, Roller, Symmetry
+from ..model.load_case import LoadCase
 from ..model.scheme import Scheme
 from ..model.tensors import current_value, tensor_data
 from ..parallel import together
-from ..placement import Conditions, Materials
+from ..placement import Conditions, Materials, Placement
 from ..placement.layout import as_conditions
 from ..placement.skeleton import check_mesh
-from ..progress import Stages, logger
+from ..progress import logger
 from ..results.modes import Modes
-from ..results.solution import Solution
-from ..solvers import Equations, Result, Solver
-from ..solvers.eigen import choose_for_modes, eigenpairs
-from ..solvers.pencil import Pencil, assemble_mass
-from ..solvers.slepc import require_slepc
-from .case import Case, Settings
-from .equilibrium import Equilibrium, placed
+from ..solvers.eigen.pencil import Pencil, assemble_mass
+from ..solvers.eigen.search import choose_for_modes, eigenpairs
+from ..solvers.eigen.slepc import require_slepc
 
 # The shift misses `near` by this share of ω², so that the matrix is regular even if `near` is a natural frequency.
 _DETUNING = 1.3e-3
@@ -78,17 +77,19 @@ def modes(
         _check_at_rest(conditions, mesh.geometric_dimension)
     if annotate_tape():
         raise NotImplementedError("modes has no derivative for firedrake.adjoint. Call it inside stop_annotating()")
-    settings = Settings(named_family(element, mesh), checked_scheme(scheme), "auto", None)
+    family, scheme = named_family(element, mesh), checked_scheme(scheme)
     with announcing(mesh.comm):
-        # Inertia is this problem's body force, and moves to the unfolded mesh in that place.
-        case = Case(mesh, material, (density, inertia_length), [*conditions, Floating()], None).unfolded()
-        inertia = Inertia(case.mesh, settings.family, *cast(tuple[object, object], case.body_force))
-        body = Equilibrium(placed(case), None, settings)
+        mesh, (material, supports, *inertia) = on_unfolded(mesh, (material, conditions, density, inertia_length))
+        mass = Inertia(mesh, family, *inertia)
+        body = Body(Placement.of(mesh, material, [*supports, Floating()]), family, scheme)
         body.check()
         with_rigid = not any(isinstance(condition, Floating) for condition in conditions)
-        results = _solve(body, inertia, count, 2 * math.pi * near, with_rigid)
-        frequencies = [math.sqrt(result.work) / (2 * math.pi) for result in results]
-        return Modes([_shape(body, *pair) for pair in zip(results, frequencies, strict=True)], frequencies)
+        shapes = _solve(body, mass, count, 2 * math.pi * near, with_rigid)
+        frequencies = [math.sqrt(shape.state.work) / (2 * math.pi) for shape in shapes]
+        for shape, frequency in zip(shapes, frequencies, strict=True):
+            shape.check()
+            shape.record = replace(shape.record, frequency=frequency)
+        return Modes([shape.solution() for shape in shapes], frequencies)
 
 
 def _checked_count(count: int) -> int:
@@ -116,53 +117,29 @@ def _check_at_rest(conditions: list[Condition], dimension: int) -> None:
                 raise ValueError(f"The supports of modes must be at rest, but {condition} has a {given}")
 
 
-def _solve(body: Equilibrium, inertia: Inertia, count: int, near: float, with_rigid: bool) -> list[Result]:
+def _solve(body: Body, inertia: Inertia, count: int, near: float, with_rigid: bool) -> list[Equilibrium]:
     """`near` is an angular frequency."""
-    equations, V = body.problem.equations(), body.problem.space
-    rigid_count = sum(part.motions.shape[1] for part in body.loose)
-    unknowns = V.dim() - round(equations.held.sum()) - (0 if with_rigid else rigid_count)
+    rigid_count = sum(part.motions.shape[1] for part in body.floating.loose)
+    unknowns = body.unknowns - round(body.constraints.held().sum()) - (0 if with_rigid else rigid_count)
     if count > unknowns:
         raise ValueError(f"count is {count:,}, but the supports leave only {unknowns:,} unknowns. Use a finer mesh")
-    if shift := _shift(body, inertia, near):
-        equations = _shifted(equations, inertia, shift)
-    name, stages = choose_for_modes(equations, count), Stages(V.comm, V.dim())
-    mass = inertia.mass(fd.TrialFunction(V), fd.TestFunction(V))
-    with Solver(equations, name) as solver:
-        parts = solver, body.floating, body.problem
-        forms = [*solver.forms(with_correction=name == "direct"), *body.floating.forms(), *body.balance.forms()]
-        compile_together(V.comm, [*forms, mass], [step for part in parts for step in part.interpolations()])
-        start = time.perf_counter()
-        with stages(f"Assembling {V.dim():,} unknowns"):
-            if not shift:
-                body.floating.hold(equations.held)
-            solver.assemble()
-            pencil = Pencil(solver, assemble_mass(mass), shift, body.floating.motions())
-        with stages(f"Finding {count} modes with the {name} solver"):
-            solver.set_up()
-            results = eigenpairs(pencil, count, near, with_rigid)
-        del pencil  # The end of the block frees its matrix too.
-    if V.comm.rank == 0:
-        seconds = time.perf_counter() - start
-        logger.info(f"Found {count} modes of {V.dim():,} unknowns with the {name} solver in {seconds:.3g} s")
-    return results
+    shift, unloaded = _shift(body, inertia, near), AppliedLoads(body, LoadCase())
+    mass = inertia.mass(fd.TrialFunction(body.space), fd.TestFunction(body.space))
+    solver = body.solver(
+        lambda equations: choose_for_modes(equations, count), loads=[unloaded],
+        terms=[(-shift, inertia.mass)] if shift else [], forms=[mass], with_correction=True,
+    )  # fmt: skip
+    with solver, body.stages(f"Finding {count} modes"):
+        rigid = body.floating.motions()
+        states = eigenpairs(Pencil(solver, assemble_mass(mass), shift, rigid), count, near, with_rigid)
+    if body.mesh.comm.rank == 0:
+        logger.info(f"Found {count} modes of {body.unknowns:,} unknowns {solver}")
+    return [Equilibrium(unloaded, solver, state) for state in states]
 
 
-def _shift(body: Equilibrium, inertia: Inertia, near: float) -> float:
-    if body.loose:
-        shear = min(body.placement.mesh.comm.allgather(body.placement.coefficients.cell_mean("mu").min(initial=np.inf)))
-        if near**2 < _LEAST_SHIFT * shear / inertia.density.largest / max(part.size for part in body.loose) ** 2:
+def _shift(body: Body, inertia: Inertia, near: float) -> float:
+    if loose := body.floating.loose:
+        shear = min(body.mesh.comm.allgather(body.shear.min(initial=np.inf)))
+        if near**2 < _LEAST_SHIFT * shear / inertia.density.largest / max(part.size for part in loose) ** 2:
             return 0.0
     return (1 - _DETUNING) * near**2
-
-
-def _shifted(equations: Equations, inertia: Inertia, shift: float) -> Equations:
-    factor, stiffness = fd.Constant(shift), equations.stiffness
-    return replace(equations, stiffness=lambda u, v: stiffness(u, v) - inertia.mass(factor * u, v), definite=False)
-
-
-def _shape(body: Equilibrium, result: Result, frequency: float) -> Solution:
-    totals = body.totals(result)
-    return Solution(
-        body.response(result), iterations=result.iterations, energy=totals.energy, reactions=totals.reactions,
-        point_reactions=[(support.at, force) for support, force in totals.point_reactions.items()], frequency=frequency,
-    )  # fmt: skip

@@ -3,21 +3,22 @@
 import firedrake as fd
 from pyadjoint import annotate_tape, stop_annotating
 
+from ..adjoint.taping import taped_solutions
+from ..body.problem import Given, Problem
+from ..body.transfer import on_unfolded
 from ..compilation import announcing
 from ..families import named_family
 from ..forms.discretisation import checked_scheme
+from ..model.load_case import LoadCase
 from ..model.scheme import Scheme
 from ..placement import Conditions, Materials
 from ..placement.layout import as_conditions
 from ..placement.skeleton import check_mesh
 from ..progress import logger
+from ..refinement.adaptive import Step, check_targets, refine_until
 from ..results.solution import Solution
 from ..solvers import check_solver
 from ..solvers.method import Options
-from .adaptive import check_targets, refine_until
-from .case import Case, Settings
-from .step import Step
-from .taping import taped_solution
 
 
 def solve(
@@ -67,24 +68,16 @@ def solve(
     check_solver(solver, solver_parameters)
     check_mesh(mesh)
     check_targets(estimate_error, tolerance, max_unknowns)
-    settings = Settings(named_family(element, mesh), checked_scheme(scheme), solver, solver_parameters)
-    case = Case(mesh, material, body_force, as_conditions(bcs), eigenstrain)
-
-    history: list[tuple[int, float]] = []
+    given = Given(material, as_conditions(bcs), [LoadCase(body_force=body_force, eigenstrain=eigenstrain)])
+    problem = Problem(mesh, given, named_family(element, mesh), checked_scheme(scheme), solver, solver_parameters)
+    is_taped = annotate_tape()
     with stop_annotating(), announcing(mesh.comm):
-        unfolded_case = case.unfolded()
-        if tolerance is None:
-            step = Step(unfolded_case, settings, with_estimate=estimate_error)
-            _conclude(step)
+        unfolded = problem.on(*on_unfolded(mesh, given))
+        if tolerance is not None:
+            found = refine_until(unfolded, tolerance, max_unknowns)
         else:
-            step, history = refine_until(unfolded_case, settings, tolerance, max_unknowns)
-    return taped_solution(case, step, history) if annotate_tape() else step.solution(history)
-
-
-def _conclude(step: Step) -> None:
-    solved = step.equilibrium
-    if step.case.mesh.comm.rank == 0:
-        error = f"; estimated error {100 * step.estimate.relative:.3g} %" if step.estimate else ""
-        logger.info(
-            f"Solved {solved.unknowns:,} unknowns with the {solved.solver_name} solver in {solved.seconds:.3g} s{error}"
-        )
+            (solved,) = found = Step(unfolded).equilibria if estimate_error else unfolded.solve(keep_solver=is_taped)
+            if mesh.comm.rank == 0:
+                error = "" if solved.record.error is None else f"; estimated error {100 * solved.record.error:.3g} %"
+                logger.info(f"Solved {solved.body.unknowns:,} unknowns {solved.solver}{error}")
+    return taped_solutions(problem, found, tolerance is not None)[0] if is_taped else found[0].solution()

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import firedrake as fd
 import ufl
 
-from ..analyses.adaptive import refined
-from ..analyses.case import Case, Settings
 from ..analyses.static import solve
-from ..analyses.step import Step
+from ..body.problem import Given, Problem
 from ..families import Lagrange
 from ..model.conditions import Condition
+from ..model.load_case import LoadCase
 from ..model.materials import Material
 from ..model.scheme import Scheme
+from ..refinement.adaptive import Step, refined
 
 _GAIN = 2.3
 # Above this λ/μ the term λ (div e)² is the pressure's error squared over λ, and nothing beside the others.
@@ -28,14 +27,14 @@ def effectivities(
     material, elements = Material(1, lmbda, iota), ("HT", "P3")
     solutions = [solve(mesh, material, bcs=bcs, element=element, estimate_error=True) for element in elements]
     # Refinement carries all of a case's data along, so the displacements travel in the place of a load.
-    case = Case(mesh, material, tuple(solution.u for solution in solutions), list(bcs), None)
+    carrier = LoadCase(body_force=[solution.u for solution in solutions])
+    problem = Problem(mesh, Given(material, bcs, [carrier]), Lagrange(3), Scheme())
     for _ in range(steps):
-        step = Step(replace(case, body_force=None), Settings(Lagrange(3), Scheme(), "auto", None), with_estimate=True)
-        assert step.estimate is not None
-        case = refined(case, step.estimate.shares, _GAIN)
-    reference = solve(case.mesh, material, bcs=bcs, element="P4")
-    assert isinstance(case.body_force, tuple)
-    for element, solution, u in zip(elements, solutions, case.body_force, strict=True):
+        step = Step(problem.on(problem.mesh, (material, bcs, [LoadCase()])))
+        problem = refined(problem, step.estimate.shares, _GAIN)
+    reference, moved = solve(problem.mesh, material, bcs=bcs, element="P4"), problem.given.cases[0].body_force
+    assert isinstance(moved, tuple)
+    for element, solution, u in zip(elements, solutions, moved, strict=True):
         true = math.sqrt(_twice_the_energy(reference.u - u, lmbda, iota) / (2 * reference.energy()))
         assert solution.error is not None
         yield {

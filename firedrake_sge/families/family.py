@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
+import ufl
 
+from ..mesh.cellwise import resampled
 from ..model.law import Split
 from ..model.scheme import Scheme
+from .tractions import Supports, facet_forces
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,27 @@ class Family(ABC):
         """The space that holds div u."""
         return fd.FunctionSpace(mesh, "DG", self.degree - 1)
 
-    @abstractmethod
+    # The rest is as for continuous elements with a vector at each node.
+
     def normal_nodes(self, V: fd.FunctionSpace, nodes: np.ndarray) -> np.ndarray:
         """Those of some boundary nodes that bear on the normal displacement."""
+        return nodes
+
+    def pressure_patches(self, regions: np.ndarray) -> np.ndarray | None:
+        """The numbers of the cells among which a pressure is continuous, or None if it is nowhere."""
+        return regions
+
+    def facet_forces(self, V: fd.FunctionSpace, facets: Supports, nodal: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """The force on each facet, from those on this rank's nodes. `shifts` are the unit translations there."""
+        return facet_forces(V, facets, nodal)
+
+    def coarse_inclusions(self, V: fd.FunctionSpace) -> list[ufl.Interpolate]:
+        """That of multigrid's next level, unless it lies between Lagrange spaces and needs no kernel."""
+        return []
+
+    def embedded(self, u: fd.Function, cells: np.ndarray | None = None) -> fd.Function:
+        """The displacement, exactly, in a Lagrange space; valid on `cells` only, if given. Collective."""
+        return u
+
+    def recovered(self, embedded: fd.Function) -> fd.Function:
+        return resampled(embedded, self.space(embedded.function_space().mesh()))

@@ -2,10 +2,13 @@
 
 import firedrake as fd
 import numpy as np
+import ufl
 
+from ..compilation import own
+from ..mesh.cellwise import lagrange_space
 from ..model.law import Split
 from ..model.scheme import PublishedScheme, Scheme
-from .family import Family, Rules, Solving
+from .family import Family, Rules, Solving, Supports
 from .lagrange import Lagrange
 
 # The facet terms take means for λ up to this many μ. The rest needs whole terms, or the pressure suffers.
@@ -60,3 +63,23 @@ class HuangTang(Family):
 
     def normal_nodes(self, V: fd.FunctionSpace, nodes: np.ndarray) -> np.ndarray:
         return np.setdiff1d(nodes, V.cell_node_list[:, V.finat_element.fiat_equivalent.tangential_dofs])
+
+    def pressure_patches(self, regions: np.ndarray) -> None:
+        return None
+
+    def facet_forces(self, V: fd.FunctionSpace, facets: Supports, nodal: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        return (shifts * nodal.ravel())[:, facets.nodes - facets.first_owned_node].sum(axis=2).T
+
+    def coarse_inclusions(self, V: fd.FunctionSpace) -> list[ufl.Interpolate]:
+        return [fd.interpolate(fd.TrialFunction(Lagrange(self.degree).space(V.mesh())), V)]
+
+    def embedded(self, u: fd.Function, cells: np.ndarray | None = None) -> fd.Function:
+        """Every derived field is taken from this, so the costly basis is compiled into a single kernel."""
+        mesh = u.function_space().mesh()
+        # Always a subset, so that some cells and all cells share that kernel.
+        subset = fd.op2.Subset(mesh.cell_set, np.arange(mesh.cell_set.size) if cells is None else cells)
+        space = lagrange_space(mesh, len(u), self.stored_degree(len(u)))
+        return fd.Function(space).interpolate(own(u), subset=subset)
+
+    def recovered(self, embedded: fd.Function) -> fd.Function:
+        return fd.Function(self.space(embedded.function_space().mesh())).interpolate(embedded)

@@ -68,6 +68,3 @@ class Lagrange(Family):
 
     def richer(self) -> Family:
         return Lagrange(self.degree + 1)
-
-    def normal_nodes(self, V: fd.FunctionSpace, nodes: np.ndarray) -> np.ndarray:
-        return nodes

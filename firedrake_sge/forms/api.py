@@ -9,6 +9,7 @@ from ..model.tensors import Expr
 from ..placement import Conditions, Layout, Materials, Skeleton
 from .essential import dirichlet_bcs
 from .live import live_discretisation
+from .load_terms import LoadTerms
 
 
 def _common_mesh(**fields: Expr) -> fd.MeshGeometry:
@@ -41,8 +42,8 @@ def linear_form(
     eigenstrain: object = None,
 ) -> ufl.Form:  # fmt: skip
     """The work of the loads and the eigenstrain, and the terms that given displacements add to `bilinear_form`'s."""
-    mesh = _common_mesh(v=v)
-    return live_discretisation(mesh, family_of(v), material, bcs, scheme, body_force, eigenstrain).linear(v)
+    body = live_discretisation(_common_mesh(v=v), family_of(v), material, bcs, scheme)
+    return LoadTerms(body, body.placement.layout, body_force, body.placement.eigenstrain(eigenstrain)).linear(v)
 
 
 def essential_bcs(V: fd.FunctionSpace, bcs: Conditions) -> list[fd.DirichletBC]:

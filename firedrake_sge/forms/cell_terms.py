@@ -4,7 +4,6 @@ import firedrake as fd
 import ufl
 
 from ..families import Rules
-from ..model.law import Law
 from ..model.tensors import Expr, contract, mandel
 from .measures import measure
 
@@ -15,11 +14,6 @@ def strain(u: Expr) -> Expr:
 
 def strain_gradient(u: Expr) -> Expr:
     return mandel(ufl.grad(ufl.grad(u)))
-
-
-def stresses(law: Law, eps: Expr, kappa: Expr) -> tuple[Expr, Expr]:
-    """σ = C ε and τ = D κ."""
-    return contract("AB,B->A", law.classical, eps), contract("AkBl,Bl->Ak", law.gradient, kappa)
 
 
 def cell_work(mesh: fd.MeshGeometry, rules: Rules, sigma: Expr, tau: Expr, v: Expr) -> ufl.Form:

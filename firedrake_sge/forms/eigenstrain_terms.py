@@ -29,11 +29,11 @@ class EigenstrainTerms:
         self.dilatation_on_facets = _trace(eigenstrain.expression()) if is_smooth and not live else self.dilatation
 
         in_body = [PAIRS[3].index(pair) for pair in PAIRS[self._mesh.geometric_dimension]]
-        self._whole_sigma = contract("AB,B->A", law.classical, self.strain)
+        self._whole_sigma = law.stress(self.strain)
         self._sigma = ufl.as_vector([self._whole_sigma[A] for A in in_body])
         self._whole_tau = self.tau = None
         if eigenstrain.varies:
-            self._whole_tau = contract("AkBl,Bl->Ak", law.gradient, ufl.grad(self.strain))
+            self._whole_tau = law.double_stress(ufl.grad(self.strain))
             self.tau = ufl.as_matrix(
                 [[self._whole_tau[A, k] for k in range(self._mesh.geometric_dimension)] for A in in_body]
             )

@@ -12,6 +12,7 @@ from ..model.tensors import Expr
 from ..placement import Conditions, Materials, Skeleton
 from .essential import refuse_what_needs_solve
 from .live import live_discretisation
+from .load_terms import LoadTerms
 from .measures import measure
 
 
@@ -34,7 +35,7 @@ def hybrid_forms(
     if not hasattr(Z, "subspaces") or Z.ufl_element() != hybrid_space(Z.subspaces[0].mesh()).ufl_element():
         raise TypeError(f"Z must be hybrid_space(mesh); got {Z}")
     mesh = Z.subspaces[0].mesh()
-    problem = live_discretisation(mesh, HuangTang(), material, bcs, scheme, body_force)
+    problem = live_discretisation(mesh, HuangTang(), material, bcs, scheme)
     layout, n, ds = problem.placement.layout, ufl.FacetNormal(mesh), measure("ds", mesh, 12)
     refuse_what_needs_solve(layout)
     rolled = [(roller, g * n) for roller, g in layout.given("normal_displacement")]
@@ -48,8 +49,9 @@ def hybrid_forms(
     idle = (1 - holds_normal) * trial[0] * test[0] + (1 - holds_tangents) * dot(trial[1], test[1])
     a = problem.bilinear(u, v) - idle * ds
     a += continuity(u, *test) + continuity(v, *trial) + support(u, *test) + support(v, *trial)
-    moved = [support(problem.data.masked(*given), *test) for given in layout.given("displacement") + rolled]
-    return a, sum(moved, problem.linear(v))
+    loads = LoadTerms(problem, layout, body_force)
+    moved = [support(loads.data.masked(*given), *test) for given in layout.given("displacement") + rolled]
+    return a, sum(moved, loads.linear(v))
 
 
 def continuity(u: Expr, normal: Expr, tangential: Expr) -> ufl.Form:

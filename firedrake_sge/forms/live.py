@@ -7,7 +7,7 @@ import numpy as np
 
 from ..families import Family
 from ..model.scheme import Scheme
-from ..placement import Conditions, Materials, Placement, Skeleton
+from ..placement import Conditions, Materials, Placement
 from .discretisation import Discretisation, checked_scheme
 
 
@@ -17,13 +17,12 @@ def _refuse_infinite(lmbda_over_mu: float) -> None:
 
 
 def live_discretisation(
-    mesh: fd.MeshGeometry, family: Family, material: Materials, bcs: Conditions, scheme: Scheme | None,
-    body_force: object = None, eigenstrain: object = None,
-) -> Discretisation:  # fmt: skip
+    mesh: fd.MeshGeometry, family: Family, material: Materials, bcs: Conditions, scheme: Scheme | None
+) -> Discretisation:
     """Assembling its forms raises if the mesh has changed its shape, or the material is no longer a valid one."""
-    placement = Placement(Skeleton(mesh), material, bcs, eigenstrain, for_both_sides=False)
+    placement = Placement.of(mesh, material, bcs)
     _refuse_infinite(placement.coefficients.lmbda_over_mu)
-    discretisation = Discretisation(placement, family, checked_scheme(scheme), body_force, live=True)
+    discretisation = Discretisation(placement, family, checked_scheme(scheme), live=True)
     coordinates, coefficients = mesh.coordinates, placement.coefficients
 
     def shapes() -> np.ndarray:

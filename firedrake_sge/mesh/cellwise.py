@@ -112,3 +112,16 @@ def _combine(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     nearest = weights.argmax(axis=1)
     is_kept = np.count_nonzero(weights, axis=1) == 1
     return np.where(is_kept[:, None], values[:, nearest], values[:, :1] + differences)
+
+
+def lagrange_space(mesh: fd.MeshGeometry, size: int, degree: int, is_continuous: bool = False) -> fd.FunctionSpace:
+    """Vectors of that size, on equally spaced nodes."""
+    return fd.VectorFunctionSpace(mesh, "CG" if is_continuous else "DG", degree, dim=size, variant="equispaced")
+
+
+def resampled(function: fd.Function, space: fd.FunctionSpace) -> fd.Function:
+    """A Lagrange function on the nodes of another space with as many components. It compiles nothing. Collective."""
+    result = fd.Function(space)
+    weights = basis_at(scalar_element(function), nodes_of(scalar_element(result)))
+    set_cell_values(result, weights @ cell_values(function))
+    return result

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .tensors import Expr, Tensor, contract, embedding, minimum, stack, symmetric_basis, trace_vector
+from .tensors import Expr, Tensor, contract, embedding, minimum, symmetric_basis, trace_vector
 
 # λ / μ that stands for infinity: its reciprocal is lost in rounding, and its square does not overflow.
 INCOMPRESSIBLE = 1e30
@@ -39,14 +39,25 @@ class Moduli:
     def given(self) -> dict[str, Tensor]:
         return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
 
+    def stress(self, strains: Tensor, dilatations: Tensor, dimension: int) -> Tensor:
+        """C times each column of `strains`, which are in that many dimensions. λ acts on their `dilatations`."""
+        stress = contract(",AK->AK", 2 * self.mu, strains)
+        stress = stress + contract(",A,K->AK", self.lmbda, trace_vector(dimension), dilatations)
+        if self.stiffness is None:
+            return stress
+        inside = embedding(dimension)
+        table = self.stiffness if dimension == 3 else contract("ab,aA,bB->AB", self.stiffness, inside, inside)
+        return stress + contract("AB,BK->AK", table, strains)
+
+    def double_stress(self, kappa: Expr, dilatation_gradient: Expr, strains: int) -> Expr:
+        """D κ, for strains in `strains` dimensions."""
+        tau = self.iota**2 * self.stress(kappa, dilatation_gradient, strains)
+        further = self.further_gradient(len(dilatation_gradient), strains)
+        return tau if further is None else tau + contract("AkBl,Bl->Ak", further, kappa)
+
     def classical(self, strains: int) -> Tensor:
         """C, for strains in that many dimensions."""
-        inside, trace = embedding(strains), trace_vector(strains)
-        isotropic = np.array([np.eye(len(trace)), np.outer(trace, trace)])
-        table = contract("c,cAB->AB", stack([2 * self.mu, self.lmbda]), isotropic)
-        if self.stiffness is None:
-            return table
-        return table + (self.stiffness if strains == 3 else contract("ab,aA,bB->AB", self.stiffness, inside, inside))
+        return self.stress(np.eye(len(trace_vector(strains))), trace_vector(strains), strains)
 
     def gradient(self, dimension: int, strains: int) -> Tensor:
         """D in a body of that dimension, for strains in `strains` dimensions."""
@@ -98,6 +109,12 @@ class Law:
     size: Expr
     bulk: Expr | None = None
     gradient_bulk: Expr | None = None
+
+    def stress(self, strain: Expr) -> Expr:
+        return contract("AB,B->A", self.classical, strain)
+
+    def double_stress(self, kappa: Expr) -> Expr:
+        return contract("AkBl,Bl->Ak", self.gradient, kappa)
 
     @staticmethod
     def entries(moduli: Moduli, dimension: int, split: Split | None, strains: int | None = None) -> dict[str, Tensor]:

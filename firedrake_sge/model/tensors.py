@@ -132,13 +132,14 @@ def components(tensor: Expr, basis: np.ndarray) -> Expr:
     return ufl.as_matrix([[coefficient(unit, (k,)) for k in range(further[0])] for unit in basis])
 
 
-def mandel(tensor: Expr) -> Expr:
-    """The symmetric part of a tensor's first two indices, as one index."""
-    return components(tensor, symmetric_basis(tensor.ufl_shape[0]))
+def mandel(tensor: Expr, dimension: int | None = None) -> Expr:
+    """The symmetric part of a tensor's first two indices, as one index. A higher `dimension` pads it with zeros."""
+    size = tensor.ufl_shape[0]
+    return components(tensor, symmetric_basis(dimension or size)[:, :size, :size])
 
 
-def from_mandel(vector: Expr) -> Expr:
-    """The inverse of `mandel`."""
+def from_mandel(vector: Expr, size: int | None = None) -> Expr:
+    """The inverse of `mandel`, or its leading block of that `size`."""
     dimension = {3: 2, 6: 3}[vector.ufl_shape[0]]
     basis = symmetric_basis(dimension)
 
@@ -149,7 +150,7 @@ def from_mandel(vector: Expr) -> Expr:
             return factor * vector[position]
         return [factor * vector[position, k] for k in range(vector.ufl_shape[1])]
 
-    return ufl.as_tensor([[entry(i, j) for j in range(dimension)] for i in range(dimension)])
+    return ufl.as_tensor([[entry(i, j) for j in range(size or dimension)] for i in range(size or dimension)])
 
 
 def current_value(value: Tensor) -> np.ndarray | None:

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import firedrake as fd
 import numpy as np
 
 from ..model.tensors import mandel_rotation
@@ -16,29 +17,28 @@ __all__ = ["Conditions", "Kind", "Layout", "Materials", "Placement", "Skeleton"]
 
 
 class Placement:
-    """Checked conditions, materials and eigenstrain on a mesh. `kinds` has the `Kind` of each row of the skeleton.
+    """Checked conditions and materials on a mesh. `kinds` has the `Kind` of each row of the skeleton.
 
-    An eigenstrain that varies leaves line forces where it ends, as a material does. `for_both_sides` says that the
-    bilinear form is made from this placement too, and so can have the terms for them.
+    A pressure may jump between the regions of the eigenstrain `divided_by`. If that varies, it also leaves line forces
+    where it ends, as a material does.
     """
 
-    def __init__(
-        self, skeleton: Skeleton, material: Materials, bcs: Conditions, eigenstrain: object = None,
-        *, for_both_sides: bool = True,
-    ) -> None:  # fmt: skip
-        self.skeleton, self.mesh = skeleton, skeleton.mesh
-        self.layout = Layout(skeleton, bcs)
-        self.coefficients = Coefficients(self.mesh, material)
-        self.eigenstrain = None
+    def __init__(self, layout: Layout, coefficients: Coefficients, divided_by: Eigenstrain | None = None) -> None:
+        self.layout, self.coefficients = layout, coefficients
+        self.skeleton, self.mesh = layout.skeleton, layout.skeleton.mesh
         #: Differs between two cells where the material or the eigenstrain does.
-        self.region_number = self.coefficients.regions.number
-        if eigenstrain is not None:
-            self.eigenstrain = Eigenstrain(self.mesh, eigenstrain, self.coefficients.plane_strain)
-            self.region_number = self.region_number * self.eigenstrain.count + self.eigenstrain.regions.number
-        self._eigenstrain_has_ends = for_both_sides and self.eigenstrain is not None and self.eigenstrain.varies
-        self.kinds = self.layout.kinds(
-            self.region_number if self._eigenstrain_has_ends else self.coefficients.regions.number
-        )
+        self.region_number = coefficients.regions.number
+        if divided_by is not None:
+            self.region_number = self.region_number * divided_by.count + divided_by.regions.number
+        self._eigenstrain_has_ends = divided_by is not None and divided_by.varies
+        self.kinds = layout.kinds(self.region_number if self._eigenstrain_has_ends else coefficients.regions.number)
+
+    @classmethod
+    def of(cls, mesh: fd.MeshGeometry, material: Materials, bcs: Conditions) -> "Placement":
+        return cls(Layout(Skeleton(mesh), bcs), Coefficients(mesh, material))
+
+    def eigenstrain(self, given: object) -> Eigenstrain | None:
+        return None if given is None else Eigenstrain(self.mesh, given, self.coefficients.plane_strain)
 
     @cached_property
     def ridges(self) -> Ridges:

@@ -1,7 +1,5 @@
 """Which unknowns the supports on surfaces hold, and at what values."""
 
-from dataclasses import dataclass
-
 import firedrake as fd
 import numpy as np
 
@@ -22,14 +20,6 @@ def first_owned_node(V: fd.FunctionSpace) -> int:
     return V.dof_dset.layout_vec.owner_range[0] // V.block_size
 
 
-@dataclass(frozen=True)
-class _Records:
-    """One for each node that this rank owns and each facet that it lies on, whoever owns that."""
-
-    nodes: np.ndarray
-    normals: np.ndarray
-
-
 class Holds:
     """`held` says so for each owned node and component.
 
@@ -40,19 +30,20 @@ class Holds:
     def __init__(self, layout: Layout, family: Family, V: fd.FunctionSpace) -> None:
         self._layout, self._family, self._space = layout, family, V
         self._whole: dict[Condition, np.ndarray] = {
-            c: self._records(c).nodes for c in layout.rows if isinstance(c, Clamped | Pinned)
+            c: self._records(c)[0] for c in layout.rows if isinstance(c, Clamped | Pinned)
         }
         self.held = np.zeros((V.dof_dset.size, V.block_size), dtype=bool)
         for nodes in self._whole.values():
             self.held[nodes] = True
-        self._sliding: dict[Condition, _Records] = {
+        self._sliding: dict[Condition, tuple[np.ndarray, np.ndarray]] = {
             c: self._records(c, normal_only=True) for c in layout.rows if isinstance(c, Symmetry | Roller)
         }
         self.turned, self.axes = np.zeros(0, dtype=int), np.zeros((0, V.block_size, V.block_size))
         if self._sliding:
             self._hold_normals()
 
-    def _records(self, condition: Condition, normal_only: bool = False) -> _Records:
+    def _records(self, condition: Condition, normal_only: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """A node and a normal, for each node that this rank owns and each facet that it lies on, whoever owns that."""
         skeleton, V, rows = self._layout.skeleton, self._space, np.flatnonzero(self._layout.rows[condition])
         nodes = skeleton.facet_nodes(V, rows)
         normals, nodes = np.repeat(skeleton.normal[rows], nodes.shape[1], axis=0), nodes.ravel()
@@ -61,12 +52,11 @@ class Holds:
         keep = (numbers >= 0) & (numbers < V.dof_dset.size)
         if normal_only:
             keep[keep] = ~self.held[numbers[keep], 0]
-        return _Records(numbers[keep], gather(skeleton.comm, normals[wanted])[keep])
+        return numbers[keep], gather(skeleton.comm, normals[wanted])[keep]
 
     def _hold_normals(self) -> None:
         size = self._space.block_size
-        nodes = np.concatenate([records.nodes for records in self._sliding.values()])
-        normals = np.concatenate([records.normals for records in self._sliding.values()])
+        nodes, normals = map(np.concatenate, zip(*self._sliding.values(), strict=True))
         # A node with one component is a moment of the normal displacement already.
         directions = normals if size > 1 else np.ones((len(nodes), 1))
         self._nodes, position = np.unique(nodes, return_inverse=True)
@@ -94,9 +84,9 @@ class Holds:
         if along_axes:
             sums = np.zeros(self.held.shape)
             for condition, given in along_axes.items():
-                records = self._sliding[condition]
-                by_axis = given.reshape(len(given), *self.held.shape)[:, records.nodes]
-                np.add.at(sums, records.nodes, np.einsum("rk,kri->ri", records.normals, by_axis))
+                nodes, normals = self._sliding[condition]
+                by_axis = given.reshape(len(given), *self.held.shape)[:, nodes]
+                np.add.at(sums, nodes, np.einsum("rk,kri->ri", normals, by_axis))
             values[self._nodes] = np.einsum("nij,nj->ni", self._fit, sums[self._nodes])
         return np.where(self.held.ravel(), self.turn(values), 0)
 

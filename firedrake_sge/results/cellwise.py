@@ -5,36 +5,8 @@ import numpy as np
 import ufl
 
 from ..compilation import own
-from ..families import family_of
-from ..mesh.cellwise import basis_at, cell_values, nodes_of, scalar_element, set_cell_values
+from ..mesh.cellwise import basis_at, lagrange_space, scalar_element
 from ..model.tensors import Expr
-
-
-def lagrange_space(mesh: fd.MeshGeometry, size: int, degree: int, is_continuous: bool = False) -> fd.FunctionSpace:
-    """Vectors of that size, on equally spaced nodes."""
-    return fd.VectorFunctionSpace(mesh, "CG" if is_continuous else "DG", degree, dim=size, variant="equispaced")
-
-
-def resampled(function: fd.Function, space: fd.FunctionSpace) -> fd.Function:
-    """A Lagrange function on the nodes of another space with as many components. It compiles nothing. Collective."""
-    result = fd.Function(space)
-    weights = basis_at(scalar_element(function), nodes_of(scalar_element(result)))
-    set_cell_values(result, weights @ cell_values(function))
-    return result
-
-
-def embed(u: fd.Function, cells: np.ndarray | None = None) -> fd.Function:
-    """The displacement, exactly, in a Lagrange space; valid on `cells` only, if given. Collective.
-
-    Every derived field is taken from this, so a costly basis is compiled into a single kernel.
-    """
-    mesh, family = u.function_space().mesh(), family_of(u)
-    if family.is_continuous:
-        return u
-    # Always a subset, so that some cells and all cells share that kernel.
-    subset = fd.op2.Subset(mesh.cell_set, np.arange(mesh.cell_set.size) if cells is None else cells)
-    space = lagrange_space(mesh, len(u), family.stored_degree(mesh.geometric_dimension))
-    return fd.Function(space).interpolate(own(u), subset=subset)
 
 
 def interpolated(mesh: fd.MeshGeometry, expressions: list[Expr], degree: int) -> list["CellPolynomials"]:

@@ -14,7 +14,7 @@ import json
 import os
 import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import firedrake as fd
 import h5py
@@ -25,12 +25,12 @@ from petsc4py import PETSc
 from ..families import family_of, named_family
 from ..hooks.checkpoints import DataOnlyCheckpointFile
 from ..mesh import boundary_names, region_names, set_names
+from ..mesh.cellwise import lagrange_space, resampled
 from ..parallel import on_first_rank
 from ..placement.regions import discontinuous
 from ..progress import stage
-from .cellwise import embed, lagrange_space, resampled
 from .files import replacing
-from .response import Response
+from .response import Record, Response
 
 FORMAT_VERSION = 2
 _HEADER = "firedrake_sge"
@@ -41,25 +41,12 @@ _FIXED_BYTES = 1 << 20
 _MESH_BYTES_PER_CELL = 1000
 
 
-class Contents(NamedTuple):
-    """The arguments of `Solution`."""
-
-    response: Response
-    iterations: int
-    energy: float
-    reactions: dict[frozenset[int], np.ndarray]
-    point_reactions: list[tuple[tuple[float, ...], np.ndarray]]
-    error: float | None
-    history: list[tuple[int, float]]
-    frequency: float | None
-
-
-def save(contents: Contents, path: Path) -> None:
-    """Write `contents` to `path`; an old file there is replaced only by a complete new one. Collective."""
-    mesh = contents.response.mesh
-    header = _header(contents)
+def save(record: Record, path: Path) -> None:
+    """Write `record` to `path`; an old file there is replaced only by a complete new one. Collective."""
+    mesh = record.response.mesh
+    header = _header(record)
     with stage(mesh.comm, f"Saving {path}"), replacing(mesh.comm, path) as scratch:
-        functions = _stored_functions(contents.response)
+        functions = _stored_functions(record.response)
         size = _FIXED_BYTES + _MESH_BYTES_PER_CELL * mesh.comm.allreduce(mesh.cell_set.size)
         size += sum(8 * function.function_space().dim() for function in [mesh.coordinates, *functions.values()])
         on_first_rank(mesh.comm, lambda: _check_room(scratch, size, path))
@@ -70,8 +57,8 @@ def save(contents: Contents, path: Path) -> None:
         on_first_rank(mesh.comm, lambda: _write_header(scratch, header))
 
 
-def _header(contents: Contents) -> dict[str, Any]:
-    response = contents.response
+def _header(record: Record) -> dict[str, Any]:
+    response = record.response
     return {
         "version": FORMAT_VERSION,
         "mesh": response.mesh.name,
@@ -79,13 +66,13 @@ def _header(contents: Contents) -> dict[str, Any]:
         "fields": {name: field.ufl_shape for name, field in response.fields.items()},
         "boundaries": boundary_names(response.mesh),
         "regions": region_names(response.mesh),
-        "iterations": int(contents.iterations),
-        "energy": float(contents.energy),
-        "reactions": [[sorted(map(int, ids)), force.tolist()] for ids, force in contents.reactions.items()],
-        "point_reactions": [[at, force.tolist()] for at, force in contents.point_reactions],
-        "error": _number_or_none(contents.error),
-        "history": [[int(unknowns), float(error)] for unknowns, error in contents.history],
-        "frequency": _number_or_none(contents.frequency),
+        "iterations": int(record.iterations),
+        "energy": float(record.energy),
+        "reactions": [[sorted(map(int, ids)), force.tolist()] for ids, force in record.reactions.items()],
+        "point_reactions": [[[*map(float, at)], [*map(float, force)]] for at, force in record.point_reactions],
+        "error": _number_or_none(record.error),
+        "history": [[int(unknowns), float(error)] for unknowns, error in record.history],
+        "frequency": _number_or_none(record.frequency),
     }
 
 
@@ -99,10 +86,11 @@ def _stored_functions(response: Response) -> dict[str, fd.Function]:
         return resampled(function, lagrange_space(response.mesh, size, degree, is_continuous))
 
     fields = {f"field_{number}": stored(field) for number, field in enumerate(response.fields.values())}
-    return {"u": stored(embed(response.u), family_of(response.u).is_continuous)} | fields
+    family = family_of(response.u)
+    return {"u": stored(family.embedded(response.u), family.is_continuous)} | fields
 
 
-def load(path: Path, comm: MPI.Comm) -> Contents:
+def load(path: Path, comm: MPI.Comm) -> Record:
     """Read what `save` wrote, in this release or an earlier one, on any number of ranks. Collective."""
     header = on_first_rank(comm, lambda: _read_header(path))
     # This also gives each rank a queue of dropped objects. PETSc hangs at exit if only some of them have one.
@@ -111,7 +99,7 @@ def load(path: Path, comm: MPI.Comm) -> Contents:
         try:
             if header["version"] == 1:
                 header |= _SINCE_VERSION_2 | {"fields": {name: [5] if name == "a" else [] for name in header["fields"]}}
-            return Contents(
+            return Record(
                 _load_response(path, comm, header),
                 int(header["iterations"]),
                 float(header["energy"]),
@@ -135,9 +123,7 @@ def _load_response(path: Path, comm: MPI.Comm, header: dict[str, Any]) -> Respon
         name: resampled(stored, discontinuous(mesh, tuple(shape), stored.ufl_element().degree()))
         for (name, shape), stored in zip(header["fields"].items(), stored_fields, strict=True)
     }
-    family = named_family(header["element"], mesh)
-    space = family.space(mesh)
-    u = resampled(stored_u, space) if family.is_continuous else fd.Function(space).interpolate(stored_u)
+    u = named_family(header["element"], mesh).recovered(stored_u)
     u.rename("displacement")
     return Response(u, fields)
 

@@ -11,7 +11,7 @@ from ..mesh import cell_regions
 from ..mesh.cellwise import lagrange, nodes_of
 from ..model.tensors import Expr
 from ..parallel import together
-from .cellwise import CellPolynomials, embed, interpolated
+from .cellwise import CellPolynomials, interpolated
 from .geometry import Geometry, global_nodes
 from .lattice import lattice, positions_in, slopes_at_centre
 from .response import Response
@@ -63,7 +63,7 @@ def sample(response: Response, expressions: dict[str, Expr]) -> Grid | None:
     nodes = lattice(d, order)
     barycentric = nodes / order
 
-    embedded = embed(u)
+    embedded = family_of(u).embedded(u)
     derived = {name: ufl.replace(each, {u: embedded}) for name, each in expressions.items() if each is not u}
     polynomials = dict(zip(derived, interpolated(mesh, list(derived.values()), order), strict=True))
     polynomials = {name: polynomials.get(name) or CellPolynomials.of(embedded) for name in expressions}

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.utils.stacks import StackDict
 
+from ..families import family_of
 from ..model.tensors import Expr
 from ..parallel import together
-from .cellwise import CellPolynomials, embed
+from .cellwise import CellPolynomials
 from .geometry import Geometry
 from .locating import REACH, Contacts, locate
 
@@ -40,7 +41,7 @@ def evaluate(expression: Expr, u: fd.Function, points: ArrayLike) -> np.ndarray:
             raise ValueError(
                 f"{_describe(flat, missing)} is outside the mesh, by more than {REACH:.0%} of the nearest cell's size"
             )
-        formula = _Formula(expression, u, embed(u, np.unique(contacts.cell)))
+        formula = _Formula(expression, u, family_of(u).embedded(u, np.unique(contacts.cell)))
         with together(mesh.comm):
             for start in range(0, len(contacts.point), _CONTACTS_PER_BATCH):
                 batch = contacts.select(slice(start, start + _CONTACTS_PER_BATCH))

@@ -1,12 +1,14 @@
 """The fields that follow from a displacement."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import firedrake as fd
+import numpy as np
 import ufl
 
 from ..model.law import Moduli
-from ..model.tensors import Expr, contract, from_mandel, mandel
+from ..model.tensors import Expr, from_mandel, mandel
 
 
 @dataclass(frozen=True)
@@ -32,28 +34,22 @@ class Response:
     def strain(self) -> Expr:
         return ufl.sym(ufl.grad(self.u))
 
-    def _elastic_strain(self, dimension: int) -> Expr:
-        """The leading block of e = ε − ε*."""
-        strain = _resized(self.strain, dimension)
-        if "eigenstrain" not in self.fields:
-            return strain
-        return strain - _resized(from_mandel(self.fields["eigenstrain"]), dimension)
-
     @property
-    def _dilatation(self) -> Expr:
-        """What "lmbda" multiplies."""
-        if "pressure" in self.fields:
-            return self.fields["pressure"]
-        return ufl.tr(self._elastic_strain(3)) if "eigenstrain" in self.fields else ufl.div(self.u)
+    def _moduli(self) -> Moduli:
+        return Moduli(**{name: self.fields[name] for name in Moduli.__dataclass_fields__ if name in self.fields})
+
+    def _elastic_strain(self) -> tuple[Expr, Expr]:
+        """e = ε − ε* as a Mandel vector in 3D, and what "lmbda" multiplies."""
+        strain = mandel(self.strain, 3)
+        if "eigenstrain" in self.fields:
+            strain -= self.fields["eigenstrain"]
+        return strain, self.fields.get("pressure", strain[0] + strain[1] + strain[2])
 
     def _stress(self, dimension: int) -> Expr:
         """The leading block of C e."""
-        mu, lmbda = self.fields["mu"], self.fields["lmbda"]
-        stress = 2 * mu * self._elastic_strain(dimension) + lmbda * self._dilatation * ufl.Identity(dimension)
-        if "stiffness" not in self.fields:
-            return stress
-        remainder = contract("AB,B->A", self.fields["stiffness"], mandel(self._elastic_strain(3)))
-        return stress + _resized(from_mandel(remainder), dimension)
+        strain, dilatation = self._elastic_strain()
+        stress = self._moduli.stress(ufl.as_matrix([[e] for e in strain]), ufl.as_vector([dilatation]), 3)
+        return from_mandel(ufl.as_tensor(stress)[:, 0], dimension)
 
     @property
     def stress(self) -> Expr:
@@ -71,20 +67,9 @@ class Response:
     @property
     def double_stress(self) -> Expr:
         """D ∇e. The moduli are not differentiated, so this is ι² ∇σ only where they are uniform."""
-        fields, d = self.fields, len(self.u)
-        volumetric = ufl.outer(ufl.Identity(d), ufl.grad(self._dilatation))
-        tau = 2 * fields["mu"] * ufl.grad(self._elastic_strain(d)) + fields["lmbda"] * volumetric
-        if "stiffness" in fields:
-            remainder = contract("AB,Bk->Ak", fields["stiffness"], mandel(ufl.grad(self._elastic_strain(3))))
-            tau += _resized(from_mandel(remainder), d)
-        tau = fields["iota"] ** 2 * tau
-
-        columns = 3 if "eigenstrain" in fields else d
-        moduli = Moduli(0.0, 0.0, 0.0, a=fields.get("a"), gradient_stiffness=fields.get("gradient_stiffness"))
-        if (table := moduli.further_gradient(d, columns)) is None:
-            return tau
-        further = contract("AkBl,Bl->Ak", table, mandel(ufl.grad(self._elastic_strain(columns))))
-        return tau + _resized(from_mandel(further), d)
+        kappa, dilatation_gradient = map(ufl.grad, self._elastic_strain())
+        tau = self._moduli.double_stress(kappa, dilatation_gradient, 3)
+        return from_mandel(tau, len(self.u))
 
     @property
     def pressure(self) -> Expr:
@@ -96,15 +81,16 @@ class Response:
         return ufl.sqrt(1.5 * ufl.inner(deviator, deviator))
 
 
-def _resized(tensor: Expr, dimension: int) -> Expr:
-    """The tensor with its first two indices cut to `dimension`, or padded with zeros."""
-    size, _, *further = tensor.ufl_shape
-    if size == dimension:
-        return tensor
+@dataclass(frozen=True)
+class Record:
+    """All that a solution holds, and that its file keeps."""
 
-    def entry(i: int, j: int) -> Expr | list[Expr]:
-        if max(i, j) >= size:
-            return [0] * further[0] if further else 0
-        return [tensor[i, j, k] for k in range(further[0])] if further else tensor[i, j]
-
-    return ufl.as_tensor([[entry(i, j) for j in range(dimension)] for i in range(dimension)])
+    response: Response
+    iterations: int
+    energy: float
+    #: The force on the facets that carry each set of boundary ids.
+    reactions: dict[frozenset[int], np.ndarray]
+    point_reactions: Sequence[tuple[Sequence[float], np.ndarray]] = ()
+    error: float | None = None
+    history: Sequence[tuple[int, float]] = ()
+    frequency: float | None = None

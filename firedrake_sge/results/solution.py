@@ -2,7 +2,7 @@
 
 import html
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from ..model.conditions import PointSupport, Where
 from . import checkpoint, paraview
 from .files import as_path
 from .points import evaluate
-from .response import Response
+from .response import Record, Response
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -48,16 +48,11 @@ class Solution:
         The unknowns and the estimated error at each step of refinement.
     """
 
-    def __init__(
-        self, response: Response, *, iterations: int, energy: float, reactions: dict[frozenset[int], np.ndarray],
-        point_reactions: Iterable[tuple[Iterable[float], ArrayLike]] = (), error: float | None = None,
-        history: Iterable[tuple[int, float]] = (), frequency: float | None = None,
-    ) -> None:
-        self.iterations, self.error, self.history = iterations, error, list(history)
+    def __init__(self, response: Response, **totals: Any) -> None:
+        self._record = record = Record(response, **totals)
+        self.iterations, self.error, self.history = record.iterations, record.error, list(record.history)
         self._response, self._snapshot = response, Snapshot(response.u)
-        self._energy, self._frequency = energy, frequency
-        self._reactions = reactions
-        self._point_reactions = [(tuple(map(float, at)), np.array(force, float)) for at, force in point_reactions]
+        self._point_reactions = [(tuple(map(float, at)), np.array(f, float)) for at, f in record.point_reactions]
         # Counted now, because a summary may be printed on one rank alone.
         self._unknowns = response.u.function_space().dim()
         self._cells = self.mesh.comm.allreduce(self.mesh.cell_set.size)
@@ -95,7 +90,7 @@ class Solution:
 
     def energy(self) -> float:
         """The stored elastic energy; in 2D, per unit thickness."""
-        return self._energy
+        return self._record.energy
 
     def reaction(self, where: Where | PointSupport) -> np.ndarray:
         """The total force that the supports on `where` exert on the body; zero where nothing holds it.
@@ -108,9 +103,9 @@ class Solution:
             forces = self._forces_at(where)
         else:
             ids = boundary_ids(self.mesh, where)
-            forces = [force for held, force in self._reactions.items() if held.intersection(ids)]
+            forces = [force for held, force in self._record.reactions.items() if held.intersection(ids)]
             if "on_boundary" in ids:
-                forces = [*self._reactions.values(), *(force for _, force in self._point_reactions)]
+                forces = [*self._record.reactions.values(), *(force for _, force in self._point_reactions)]
         return self._taped("reaction", where, sum(forces, np.zeros(self.mesh.geometric_dimension)))
 
     def _forces_at(self, support: PointSupport) -> list[np.ndarray]:
@@ -175,12 +170,8 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save to one HDF5 file, which `load` reads back. If this fails, an old file at `path` stays whole."""
-        with self._reading() as response:
-            contents = checkpoint.Contents(
-                response, self.iterations, self._energy, self._reactions, self._point_reactions, self.error,
-                self.history, self._frequency,
-            )
-            checkpoint.save(contents, as_path(self.mesh.comm, path))
+        with self._reading():
+            checkpoint.save(self._record, as_path(self.mesh.comm, path))
 
     def __repr__(self) -> str:
         figures = "".join(f", {title.lower()} {text}" for title, text in self._figures().items())
@@ -207,9 +198,9 @@ class Solution:
         return f"{self._cells:,} {shape}{cells}, {self._unknowns:,} unknowns"
 
     def _figures(self) -> dict[str, str]:
-        figures = {"Energy": f"{self._energy:.6g}"}
-        if self._frequency is not None:
-            figures["Frequency"] = f"{self._frequency:.6g}"
+        figures = {"Energy": f"{self._record.energy:.6g}"}
+        if self._record.frequency is not None:
+            figures["Frequency"] = f"{self._record.frequency:.6g}"
         if self.error is not None:
             figures["Estimated error"] = f"{100 * self.error:.3g} %"
         return figures
@@ -218,7 +209,7 @@ class Solution:
 def load(path: str | os.PathLike[str], *, comm: MPI.Comm = MPI.COMM_WORLD) -> Solution:
     """Read a file that `Solution.save` wrote, on any number of ranks. No code from the file is run."""
     with stop_annotating(), announcing(comm):
-        return Solution(**checkpoint.load(as_path(comm, path), comm)._asdict())
+        return Solution(**vars(checkpoint.load(as_path(comm, path), comm)))
 
 
 def _abridged(names: list[str], limit: int = 8) -> str:

@@ -1,7 +1,7 @@
 """The direct, multigrid and hybrid solvers."""
 
 from .choice import check_solver, choose
-from .driver import Solver
-from .equations import Dilatation, Equations, Frame, Loading, Result
+from .equations import Dilatation, Equations, Frame, Loading, State
+from .solver import Solver
 
-__all__ = ["Dilatation", "Equations", "Frame", "Loading", "Result", "Solver", "check_solver", "choose"]
+__all__ = ["Dilatation", "Equations", "Frame", "Loading", "Solver", "State", "check_solver", "choose"]

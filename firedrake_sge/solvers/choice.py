@@ -8,13 +8,10 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..progress import Stages, logger
-from . import machine, memory
 from .equations import Equations
-from .hierarchy import require_refined_as_placed
-
-# Above this λ/μ a solver takes the mixed form, and its preconditioner sees no more than this.
-# The direct solver's cap limits the digits lost, and that of the others limits the iterations.
-LMBDA_CAPS = {"direct": 100.0, "multigrid": 10.0, "hybrid": 10.0}
+from .multigrid.hierarchy import require_refined_as_placed
+from .presets import PRESETS
+from .resources import machine, memory
 
 _MOST_ENTRIES = np.iinfo(PETSc.IntType).max
 # Less than this is not worth the estimate's own time.
@@ -23,46 +20,30 @@ _SMALL_BYTES = 5e7
 
 def check_solver(solver: str, solver_parameters: Mapping[str, object] | None) -> None:
     """Refuse arguments that no problem could use."""
-    names = ("auto", *LMBDA_CAPS)
+    names = ("auto", *PRESETS)
     if solver not in names:
         raise ValueError(f"solver must be one of {', '.join(map(repr, names))}; got {solver!r}")
     if solver_parameters is not None and not isinstance(solver_parameters, Mapping):
         raise TypeError(f"solver_parameters must be a dict of PETSc options; got {solver_parameters!r}")
 
 
-def is_mixed(equations: Equations, solver: str) -> bool:
-    """Whether that solver gives the pressure an unknown."""
-    dilatation = equations.dilatation
-    return dilatation is not None and (dilatation.patches is not None or equations.lmbda_over_mu > LMBDA_CAPS[solver])
-
-
-def _objection(equations: Equations, solver: str) -> str | None:
-    if solver == "hybrid" and equations.family.is_continuous:
-        return (
-            f"solver='hybrid' joins the broken cells of element='HT', and element={equations.family.name!r} is "
-            "continuous. Use solver='auto', 'direct' or 'multigrid'"
-        )
-    if solver not in ("auto", "direct") and not equations.definite:
-        return f"solver={solver!r} needs a positive definite matrix. Use solver='direct'"
-    return None
-
-
 def require_suitable(equations: Equations, solver: str) -> None:
-    if objection := _objection(equations, solver):
+    if solver in PRESETS and (objection := PRESETS[solver].objection(equations)):
         raise ValueError(objection)
     require_refined_as_placed(equations.space.mesh())
 
 
-def choose(equations: Equations, solver: str) -> str:
-    """Resolve "auto", and raise `MemoryError` unless the solver fits."""
+def choose(equations: Equations, solver: str, solves: float = 1) -> str:
+    """Resolve "auto" for so many right sides, and raise `MemoryError` unless the solver fits."""
     require_suitable(equations, solver)
     V, mesh = equations.space, equations.space.mesh()
-    mixed = {name: is_mixed(equations, name) for name in LMBDA_CAPS}
-    suitable = [name for name in LMBDA_CAPS if not _objection(equations, name)]
+    mixed = {name: equations.is_mixed(preset.lmbda_cap) for name, preset in PRESETS.items()}
+    suitable = [name for name, preset in PRESETS.items() if not preset.objection(equations)]
     candidates = [solver]
     if solver == "auto":
-        is_large = V.dim() > equations.family.solving(mesh.topological_dimension).crossover[mixed["multigrid"]]
-        candidates = ["multigrid", "direct"] if is_large else ["direct", "multigrid"]
+        # A factor's cost grows as the square of the size, and half of multigrid's is paid again for each right side.
+        crossover = equations.family.solving(mesh.topological_dimension).crossover[mixed["multigrid"]]
+        candidates = ["multigrid", "direct"] if V.dim() > crossover * (1 + solves) / 2 else ["direct", "multigrid"]
         candidates = [name for name in candidates if name in suitable]
     estimate, room = memory.Estimate(equations.family, V), machine.available(V.comm)
     candidates = _within_indices(candidates, estimate, V.comm.size)

@@ -1,12 +1,8 @@
 """Sparse Cholesky factorisation, as a solver of its own and as the coarsest level of multigrid."""
 
-from collections.abc import Callable
-from functools import partial
-
 from firedrake.petsc import PETSc
 
 from .errors import factor_does_not_fit, not_converged, not_positive_definite, singular
-from .method import OUTER_ITERATION, Method
 
 OPTIONS = {
     "ksp_type": "preonly",
@@ -20,10 +16,6 @@ OPTIONS = {
 _PIVOTING = {"mat_mumps_cntl_1": 0.01}
 # Of work space. The first is MUMPS's default, and pivots that are put off need more.
 _SPARE_PERCENT, _SPARE_PERCENT_TO_PIVOT = 20, 100
-# That of the mixed form's outer iteration.
-_TOLERANCE = 1e-12
-# With a factor, a correction is cheap once its kernels are compiled.
-_ROUNDING_LIMIT = 1e-9
 
 _MUMPS_SINGULAR = -10
 _MUMPS_OUT_OF_MEMORY = (-5, -7, -8, -9, -11, -13, -14, -17, -19, -20)
@@ -35,25 +27,6 @@ def options_for(matrix: PETSc.Mat, definite: bool = True) -> dict[str, object]:
     if matrix.comm.size > 1:
         percent += min(1000, 3_000_000 // max(matrix.getSize()[0], 1))
     return OPTIONS | ({} if definite else _PIVOTING) | {"mat_mumps_icntl_14": percent}
-
-
-def method(matrix: PETSc.Mat, definite: bool) -> Method:
-    options = options_for(matrix, definite)
-    return Method(matrix, options, options, _set_up(definite, 0), _TOLERANCE, _ROUNDING_LIMIT, may_stop_early=False)
-
-
-def saddle_point_method(matrix: PETSc.Mat, definite: bool, constraints: int) -> Method:
-    """For a `matrix` that is close to the whole saddle point, and has a negative eigenvalue for each constraint."""
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    options = options_for(matrix, definite) | OUTER_ITERATION
-    set_up = _set_up(definite, constraints)
-    return Method(matrix, options, None, set_up, _TOLERANCE, _ROUNDING_LIMIT, may_stop_early=False)
-
-
-def _set_up(definite: bool, negative_pivots: int) -> Callable[[PETSc.PC], None]:
-    if not definite:
-        return partial(factorise, negative_pivots=None)
-    return partial(factorise, negative_pivots=negative_pivots, advice="Use solver='multigrid', which needs far less")
 
 
 def factorise(pc: PETSc.PC, negative_pivots: int | None = 0, advice: str | None = None) -> None:

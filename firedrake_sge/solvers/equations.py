@@ -60,6 +60,10 @@ class Equations:
     frame: Frame | None = None
     definite: bool = True
 
+    def is_mixed(self, lmbda_cap: float) -> bool:
+        """Whether a solver with this cap gives the pressure an unknown."""
+        return self.dilatation is not None and (self.dilatation.patches is not None or self.lmbda_over_mu > lmbda_cap)
+
 
 @dataclass(frozen=True)
 class Loading:
@@ -77,7 +81,7 @@ class Loading:
 
 
 @dataclass(frozen=True)
-class Result:
+class State:
     """The discrete solution. `p` is None unless the mixed form was used.
 
     `residual` is the left side minus the right side, by unknown: the reaction at those that are held, and else zero.

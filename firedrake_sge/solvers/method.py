@@ -1,4 +1,4 @@
-"""What a solver's preset consists of."""
+"""What a preset hands to PETSc."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -29,6 +29,6 @@ class Method:
     options: Options
     block_options: Options | None
     set_up: Callable[[PETSc.PC], None]
-    tolerance: float
+    tolerance: float = 1e-10
     rounding_limit: float = 1e-7
     may_stop_early: bool = True

@@ -6,8 +6,9 @@ from firedrake.petsc import PETSc
 
 from . import cholesky
 from .algebra import join, stacked, times, unstacked
+from .blocks import Block
 from .method import OUTER_ITERATION, Options
-from .system import Constraint, DisplacementSystem, VectorMap
+from .system import DisplacementSystem, VectorMap
 
 _FIELD_SPLIT = OUTER_ITERATION | {"pc_type": "fieldsplit", "pc_fieldsplit_type": "schur"}
 _ELIMINATION = {
@@ -22,7 +23,7 @@ _BLOCK_TRIANGLE = {"pc_fieldsplit_schur_fact_type": "lower"}
 class SaddlePoint:
     """``operator unknowns = rhs``, with the displacement's unknowns last. `relaxed` is for the preconditioner."""
 
-    def __init__(self, system: DisplacementSystem, constraints: Sequence[Constraint]) -> None:
+    def __init__(self, system: DisplacementSystem, constraints: Sequence[Block]) -> None:
         self._constraints = constraints
         row, column = join([[c.row] for c in constraints]), join([[c.column for c in constraints]])
         self.operator, self.relaxed = (

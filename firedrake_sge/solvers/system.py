@@ -1,7 +1,6 @@
 """The displacement equations as PETSc objects: supports applied, and scaled so that units drop out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -11,20 +10,6 @@ from .algebra import index_set, times, transpose_times, vector_like
 from .errors import not_positive_definite
 
 VectorMap = Callable[[PETSc.Vec], PETSc.Vec]
-
-
-@dataclass(frozen=True)
-class Constraint:
-    """A further unknown y with the equations ``row x + diagonal y = rhs``; it adds ``column y`` to those of x.
-
-    The preconditioner puts `relaxed` for `diagonal`. If that `is_cellwise`, it can eliminate y.
-    """
-
-    row: PETSc.Mat
-    column: PETSc.Mat
-    diagonal: PETSc.Mat
-    relaxed: PETSc.Mat
-    is_cellwise: bool = True
 
 
 class DisplacementSystem:

@@ -9,11 +9,11 @@ import pytest
 from helpers import two_regions, unit_mesh
 
 import firedrake_sge as sge
-from firedrake_sge.analyses import adaptive
 from firedrake_sge.benchmarks import crack, disk
 from firedrake_sge.benchmarks.effectivity import effectivities
 from firedrake_sge.benchmarks.examples import EXAMPLES
 from firedrake_sge.benchmarks.norms import measure_errors
+from firedrake_sge.refinement import adaptive
 
 ELEMENTS = pytest.mark.parametrize("element", ["HT", "P3"])
 LMBDAS = pytest.mark.parametrize("lmbda", [1, pytest.param(1e6, marks=pytest.mark.slow)])

@@ -13,7 +13,9 @@ from pyadjoint import Tape, continue_annotation, pause_annotation, set_working_t
 
 import firedrake_sge as sge
 from firedrake_sge.analyses import modes as analysis
-from firedrake_sge.solvers import eigen, machine, slepc
+from firedrake_sge.solvers.eigen import search as eigen
+from firedrake_sge.solvers.eigen import slepc
+from firedrake_sge.solvers.resources import machine
 
 MATERIAL = sge.Material(1, 1.5, 0.1)
 

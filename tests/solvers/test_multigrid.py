@@ -6,9 +6,9 @@ from solver_cases import PAIRS, distance, weighed_down
 
 import firedrake_sge as sge
 from firedrake_sge.benchmarks import bracket
-from firedrake_sge.solvers import hierarchy
 from firedrake_sge.solvers.algebra import assemble_matrix, store, times, vector_of
-from firedrake_sge.solvers.patches import stars, sum_of_inverses
+from firedrake_sge.solvers.multigrid import hierarchy
+from firedrake_sge.solvers.multigrid.patches import stars, sum_of_inverses
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from helpers import unit_mesh
 from solver_cases import weighed_down
 
 from firedrake_sge.families import named_family
-from firedrake_sge.solvers import Equations, Solver, choice, choose, machine, memory
+from firedrake_sge.solvers import Equations, Solver, choice, choose
+from firedrake_sge.solvers.resources import machine, memory
 
 GB = 10**9
 

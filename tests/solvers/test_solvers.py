@@ -183,6 +183,6 @@ def test_public_hybrid_forms_give_the_joined_field():
 
 
 def test_a_sturdy_body_does_not_wait_for_the_kernels_of_defect_correction(monkeypatch):
-    monkeypatch.setattr("firedrake_sge.solvers.operator.Operator.multiply", lambda *_: pytest.fail("It corrected"))
+    monkeypatch.setattr("firedrake_sge.solvers.matrices.Matrices.multiply", lambda *_: pytest.fail("It corrected"))
     bcs = [sge.Symmetry((1, 3)), sge.Traction(2, (1, 0))]
     assert sge.solve(unit_mesh(2, 4), sge.Material(1, 0, 0.1), bcs=bcs).energy() == pytest.approx(0.25, rel=1e-9)

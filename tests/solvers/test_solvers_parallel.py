@@ -15,7 +15,7 @@ from solver_cases import PAIRS, SOLVERS, distance, every_condition, two_squares,
 import firedrake_sge as sge
 from firedrake_sge.analyses import modes
 from firedrake_sge.benchmarks import bracket
-from firedrake_sge.solvers import patches
+from firedrake_sge.solvers.multigrid import patches
 
 
 def pulled(mesh):

@@ -19,8 +19,8 @@ from firedrake_sge.benchmarks.processes import in_new_process, peak_gb
 from firedrake_sge.benchmarks.reports import write_table
 from firedrake_sge.families import named_family
 from firedrake_sge.progress import logger
-from firedrake_sge.solvers.choice import LMBDA_CAPS
-from firedrake_sge.solvers.memory import Estimate
+from firedrake_sge.solvers.presets import PRESETS
+from firedrake_sge.solvers.resources.memory import Estimate
 
 
 class Case(NamedTuple):
@@ -104,7 +104,7 @@ def _measure(*fields: Any) -> dict[str, object]:
     solution = sge.solve(**problem)
     wall, end = time.perf_counter() - start, time.process_time()
     logger.removeHandler(stages)
-    assembling, solving = comm.bcast([stages.starts.get(word) for word in ("Assembling", "Solving")])
+    assembling, solving = comm.bcast([stages.starts.get(word) for word in ("Assembling", "Preparing")])
     peak, V = comm.allreduce(peak_gb(), MPI.SUM), solution.u.function_space()
     estimate = Estimate(named_family(case.element, solution.mesh), V)
     return {
@@ -115,7 +115,7 @@ def _measure(*fields: Any) -> dict[str, object]:
         "wall s": wall,
         "peak GB": peak,
         "added GB": peak - before,
-        "estimated GB": float(estimate.total(case.solver, case.lmbda > LMBDA_CAPS[case.solver])) / 1e9,
+        "estimated GB": float(estimate.total(case.solver, case.lmbda > PRESETS[case.solver].lmbda_cap)) / 1e9,
         "energy": f"{solution.energy():.10g}",
     }
 

@@ -1,0 +1,1 @@
+"""One supported body, solved against any number of loads."""

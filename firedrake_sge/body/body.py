@@ -1,0 +1,111 @@
+"""All that decides the matrix: a mesh, its materials and supports, and an element."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+
+from ..compilation import compile_together
+from ..families import Family
+from ..forms.discretisation import Discretisation
+from ..model.law import INCOMPRESSIBLE
+from ..model.scheme import Scheme
+from ..model.tensors import Expr, as_ufl
+from ..placement import Placement
+from ..progress import Stages, warn
+from ..solvers import Dilatation, Equations, Loading, Solver, State, choose
+from ..solvers.method import Options
+from ..solvers.presets import PRESETS
+from ..solvers.solver import release_solvers
+from .constraints import Constraints
+from .floating import FloatingParts
+
+if TYPE_CHECKING:
+    from .loads import AppliedLoads
+
+Term = Callable[[Expr, Expr], ufl.Form]
+
+
+class Body:
+    """If it is `like` another on the same mesh, it keeps that one's form, whatever its own moduli.
+
+    `pressure_scale` has, for each cell, the s of the mixed form's unknown p = s (div u − tr ε*).
+    """
+
+    def __init__(self, placement: Placement, family: Family, scheme: Scheme, like: "Body | None" = None) -> None:
+        self.placement, self.family, self.mesh = placement, family, placement.mesh
+        ratio = like.terms.lmbda_over_mu if like else None
+        self.terms: Discretisation = Discretisation(placement, family, scheme, with_pressure=True, lmbda_over_mu=ratio)
+        self.space, self.dilatation_space = family.space(self.mesh), family.dilatation_space(self.mesh)
+        self.unknowns = self.space.dim()
+        self.stages = Stages(self.mesh.comm, self.unknowns)
+        self.constraints = Constraints(placement, family, self.space)
+        self.floating = FloatingParts(placement, self.space, self.constraints.holds)
+        self.patches = family.pressure_patches(placement.region_number) if self.terms.dilatation else None
+        lmbda, self.shear = map(placement.coefficients.cell_mean, ("lmbda", "mu"))
+        self.pressure_scale: np.ndarray = np.maximum(lmbda, self.shear)
+        if like:
+            self.pressure_scale = np.where(lmbda < INCOMPRESSIBLE / 2 * self.shear, like.pressure_scale, lmbda)
+
+    def check(self) -> None:
+        if self.placement.skeleton.anywhere(self.placement.false_mirrors):
+            warn(
+                "The crystal is not symmetric about a plane with Symmetry. The plane is held as a mirror, but the "
+                "model does not stand for a whole body of this crystal"
+            )
+
+    def _equations(self, further: Sequence[tuple[float, Term]]) -> Equations:
+        terms, scale, dilatation = self.terms, self.pressure_scale, None
+        if terms.dilatation:
+            is_stiff = scale >= min(preset.lmbda_cap for preset in PRESETS.values()) * self.shear
+            enclosed, product = self.placement.enclosed_parts(is_stiff), terms.dilatation.product
+            dilatation = Dilatation(self.dilatation_space, product, scale, self.shear, enclosed, self.patches)
+
+        def stiffness(u: Expr, v: Expr) -> ufl.Form:
+            return sum((term(as_ufl(weight) * u, v) for weight, term in further), terms.stiffness(u, v))
+
+        return Equations(
+            self.family, self.space, stiffness, self.constraints.held(), dilatation, terms.lmbda_over_mu,
+            self.placement.coefficients.largest_iota, self.constraints.frame(), all(w >= 0 for w, _ in further),
+        )  # fmt: skip
+
+    def solver(
+        self, name: str | Callable[[Equations], str], parameters: Options | None = None, *, loads: list["AppliedLoads"],
+        terms: Sequence[tuple[float, Term]] = (), forms: Sequence[ufl.Form] = (), with_correction: bool = False,
+    ) -> Solver:  # fmt: skip
+        """Set up for the stiffness plus the weighted `terms`. It lasts to the end of its `with`, or the next solver.
+
+        `name` may choose one. The kernels of the `loads`, of further `forms` and perhaps of defect correction are
+        compiled with its own, and loads that cannot be borne raise before the matrix is assembled.
+        """
+        release_solvers()
+        equations = self._equations(terms)
+        name = name(equations) if callable(name) else choose(equations, name, len(loads))
+        solver = Solver(equations, name, parameters)
+        parts: list[FloatingParts | AppliedLoads] = [*loads, self.floating]
+        compile_together(
+            self.mesh.comm,
+            [*solver.matrices.forms(with_correction), *forms, *(form for part in parts for form in part.forms())],
+            [*solver.preset.interpolations(equations), *(step for part in parts for step in part.interpolations())],
+            lambda: [form for each in loads for form in each.idle_forms()],
+        )
+        try:
+            with self.stages(f"Assembling {self.unknowns:,} unknowns"):
+                _ = [each.loading for each in loads]
+                if not terms:
+                    self.floating.hold(equations.held)
+                solver.assemble()
+            form = "mixed" if solver.is_mixed else "displacement"
+            with self.stages(f"Preparing the {name} solver for the {form} form"):
+                solver.set_up()
+        except BaseException:
+            solver.release()  # A notebook keeps the last error, and with it this frame.
+            raise
+        return solver
+
+    def solve(self, solver: Solver, loading: Loading) -> State:
+        """With a solver for the stiffness alone. The answer has no part along the rigid motions that are left."""
+        state = solver.solve(self.floating.relieved(loading))
+        self.floating.remove_motion(state.u)
+        return state

@@ -1,0 +1,80 @@
+"""All that decides the right side: a load case, laid on a body."""
+
+from functools import cached_property
+
+import firedrake as fd
+import ufl
+from firedrake.petsc import PETSc
+
+from ..forms.load_terms import LoadTerms
+from ..model.load_case import LoadCase
+from ..solvers import Loading
+from ..solvers.algebra import vector_of
+from .balance import Balance
+from .bearing import check_loads
+from .body import Body
+
+
+class AppliedLoads:
+    """`with_totals` says that its `balance` will be needed. `with_idle` is as in `BoundaryData`."""
+
+    def __init__(self, body: Body, case: LoadCase, with_totals: bool = True, with_idle: bool = False) -> None:
+        self.body, self.case, self._with_totals = body, case, with_totals
+        self.layout, self.eigenstrain = body.placement.layout, body.placement.eigenstrain(case.eigenstrain)
+        self.terms = terms = LoadTerms(body.terms, self.layout, case.body_force, self.eigenstrain, with_idle)
+        v = fd.TestFunction(body.space)
+        self._work, self._initial_work = terms.loads.work(v), terms.initial_work(v)
+        self._dilatation_work = terms.dilatation_work(fd.TestFunction(body.dilatation_space))
+
+    @cached_property
+    def balance(self) -> Balance:
+        return Balance(self.body, self.terms)
+
+    def forms(self) -> list[ufl.Form]:
+        totals = self.balance.forms() if self._with_totals else []
+        return [*self._initial_work, *self._work, *self._dilatation_work, *totals]
+
+    def idle_forms(self) -> list[ufl.Form]:
+        """Those that other numbers would need."""
+        if not (self._with_totals and self.terms.data.has_numbers):
+            return []
+        idle = AppliedLoads(self.body, LoadCase(eigenstrain=self.case.eigenstrain), with_idle=True)
+        return idle.forms() + (idle.terms.volume_data.clamp_checks() if idle.terms.volume_data else [])
+
+    def interpolations(self) -> list[ufl.Interpolate]:
+        return self.body.constraints.interpolations(self.terms.data)
+
+    def check(self) -> None:
+        """Raise or warn of what has no answer that converges."""
+        self.body.check()
+        check_loads(self.body.placement, self.layout)
+        if self.terms.volume_data:
+            self.terms.volume_data.check_volume_is_kept()
+
+    @cached_property
+    def applied_force(self) -> PETSc.Vec:
+        return _assembled(self._work, self.body.space)
+
+    @cached_property
+    def initial_force(self) -> PETSc.Vec:
+        """That of the given displacements and the eigenstrain."""
+        return _assembled(self._initial_work, self.body.space)
+
+    @cached_property
+    def loading(self) -> Loading:
+        body, force = self.body, self.applied_force + self.initial_force
+        body.floating.check_balance(force)
+        eigenstrain = self.eigenstrain if body.terms.dilatation else None
+        return Loading(
+            force,
+            body.constraints.values(self.terms.data),
+            _assembled(self._dilatation_work, body.dilatation_space) if self._dilatation_work else None,
+            vector_of(eigenstrain.dilatation(body.dilatation_space)) if eigenstrain else None,
+        )
+
+
+def _assembled(forms: list[ufl.Form], space: fd.FunctionSpace) -> PETSc.Vec:
+    force = vector_of(fd.Function(space))
+    for form in forms:
+        force.array += fd.assemble(form).dat.data_ro.ravel()
+    return force

@@ -1,0 +1,1 @@
+"""Eigenpairs, on SLEPc."""

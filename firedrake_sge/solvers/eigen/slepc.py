@@ -1,0 +1,150 @@
+"""Two of SLEPc's methods, run on a `Pencil`. Only this module imports SLEPc, and only when it is needed."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ..algebra import times, transpose_times, vector_like, vector_of
+from ..system import VectorMap
+from .pencil import Pencil, Vectors
+
+if TYPE_CHECKING:
+    from slepc4py.SLEPc import EPS
+
+# Solves inside the search are refined only if rounding may spoil more than this. Its results are refined afterwards.
+_ROUNDING_LIMIT = 1e-8
+_FURTHER_LANCZOS_VECTORS = 10
+_MOST_RESTARTS = 60
+# The last modes of a block converge slowly, so it has some more than are wanted.
+_GUARD_VECTORS = 2
+_MOST_BLOCK_STEPS = 200
+
+
+def require_slepc() -> ModuleType:
+    try:
+        from slepc4py import SLEPc
+    except ImportError as error:
+        raise ImportError(
+            "modes needs SLEPc and slepc4py, which this Firedrake lacks. Configure PETSc with --download-slepc, set "
+            "SLEPC_DIR and run pip install 'firedrake[slepc]'. Or, with no Firedrake active, use scripts/in-env in a "
+            "checkout of firedrake-sge, which builds one that has them."
+        ) from error
+    return SLEPc
+
+
+class _Map:
+    """A linear map, as the context of a PETSc matrix or preconditioner."""
+
+    def __init__(self, function: VectorMap) -> None:
+        self._function = function
+        self.error: BaseException | None = None
+
+    def mult(self, _: object, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        try:
+            self._function(x).copy(y)
+        except BaseException as error:
+            self.error = error
+            raise
+
+    apply = mult
+
+
+def _shell(function: VectorMap, layout: PETSc.Vec) -> PETSc.Mat:
+    matrix = PETSc.Mat().createPython([layout.getSizes()] * 2, _Map(function), comm=layout.comm).setUp()
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return matrix
+
+
+@contextmanager
+def _solver(method: str, transform: str, left: PETSc.Mat, right: PETSc.Mat, inverse: VectorMap) -> Iterator["EPS"]:
+    """SLEPc's solver for two symmetric matrices, with `inverse` in the place of a solve with the left one."""
+    SLEPc = require_slepc()
+    eps, context = SLEPc.EPS().create(left.comm), _Map(inverse)
+    eps.setOperators(left, right)
+    eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+    eps.setType(method)
+    eps.setPurify(False)
+    eps.getST().setType(transform)
+    ksp = eps.getST().getKSP()
+    ksp.setType("preonly")
+    ksp.pc.setType("python")
+    ksp.pc.setPythonContext(context)
+    try:
+        yield eps
+    except PETSc.Error:
+        if context.error:
+            raise context.error from None
+        raise
+    eps.destroy()
+
+
+def _converged(eps: "EPS", layout: PETSc.Vec) -> tuple[np.ndarray, list[PETSc.Vec]]:
+    vectors = [layout.duplicate() for _ in range(eps.getConverged())]
+    return np.array([eps.getEigenpair(number, vector).real for number, vector in enumerate(vectors)]), vectors
+
+
+def lanczos(
+    pencil: Pencil, count: int, known: Vectors, start: PETSc.Vec, tolerance: float
+) -> tuple[np.ndarray, list[PETSc.Vec]]:
+    """The eigenvalues nearest to the shift, and their vectors, apart from the `known` and the rigid ones.
+
+    There are `count` or more if it converged. Of a repeated eigenvalue it may find just one copy.
+    """
+
+    def inverse(force: PETSc.Vec) -> PETSc.Vec:
+        return vector_of(pencil.response(force, _ROUNDING_LIMIT).u)
+
+    # With a shift of zero, SLEPc only ever solves with the left matrix, so that one needs no entries.
+    with _solver("krylovschur", "sinvert", _shell(lambda x: x, start), pencil.mass, inverse) as eps:
+        eps.setTarget(0.0)
+        eps.setWhichEigenpairs(require_slepc().EPS.Which.TARGET_MAGNITUDE)
+        room = start.getSize() - len(known)
+        eps.setDimensions(count, min(2 * count + _FURTHER_LANCZOS_VECTORS, room))
+        eps.setTolerances(tolerance, _MOST_RESTARTS)
+        eps.setDeflationSpace(list(known))
+        eps.setInitialSpace(start)
+        eps.solve()
+        values, vectors = _converged(eps, start)
+    return values + pencil.shift, vectors
+
+
+def lobpcg(pencil: Pencil, count: int, random: Callable[[], PETSc.Vec], tolerance: float) -> list[PETSc.Vec]:
+    """The vectors of the lowest `count` eigenvalues, or of fewer if it does not converge. For the displacement form.
+
+    Each step costs one cycle of the preconditioner for each vector, where one of `lanczos` costs a whole solve. The
+    block holds all copies of a repeated eigenvalue at once.
+    """
+    system, frame = pencil.solver.matrices.system, pencil.solver.equations.frame
+
+    def displacement(x: PETSc.Vec) -> PETSc.Vec:
+        return times(frame.matrix, system.scale * x) if frame else system.scale * x
+
+    def inertia(x: PETSc.Vec) -> PETSc.Vec:
+        force = pencil.inertia(displacement(x))
+        return system.scale * (transpose_times(frame.matrix, force) if frame else force)
+
+    is_free = vector_like(system.held, system.held.array_r == 0)
+
+    def precondition(residual: PETSc.Vec) -> PETSc.Vec:
+        return is_free * pencil.solver.iteration.preconditioned(residual)
+
+    starts = [precondition(inertia(random())) for _ in range(count + _GUARD_VECTORS)]
+    smooth = precondition(inertia(starts[0]))
+    low_value = smooth.dot(times(system.matrix, smooth)) / smooth.dot(inertia(smooth))
+    with _solver("lobpcg", "precond", system.matrix, _shell(inertia, is_free), precondition) as eps:
+        eps.setLOBPCGBlockSize(len(starts))
+        eps.setLOBPCGRestart(1.0)
+        eps.setDimensions(count)
+        eps.getST().setPreconditionerMat(system.matrix)
+        eps.getBV().setMatMultMethod(require_slepc().BV.MatMultType.VECS)
+        # The matrix has a unit diagonal, so a residual over √λ is about the relative error in the energy norm.
+        eps.setConvergenceTest(require_slepc().EPS.Conv.ABS)
+        eps.setTolerances(tolerance * np.sqrt(low_value), _MOST_BLOCK_STEPS)
+        eps.setInitialSpace(starts)
+        eps.solve()
+        _, vectors = _converged(eps, is_free)
+    return [pencil.elastic_part(displacement(x)) for x in vectors[:count]]

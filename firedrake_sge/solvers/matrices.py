@@ -1,0 +1,94 @@
+"""The equations' left side, as matrices on a solver's own unknowns."""
+
+import firedrake as fd
+import ufl
+from firedrake.petsc import PETSc
+
+from ..compilation import compile_together
+from .algebra import galerkin_product, store, times, transpose_times, vector_of
+from .assembly import assemble_stiffness
+from .blocks import Block
+from .blocks.continuous_pressure import ContinuousPressure
+from .blocks.dilatation import DilatationMatrices
+from .blocks.hybrid import Hybridisation
+from .blocks.pressure import DiscontinuousPressure, Pressure
+from .equations import Equations
+from .system import DisplacementSystem
+
+
+class Matrices:
+    """`assemble` makes `system` and its `blocks`. The caps are those of a discontinuous and a continuous pressure."""
+
+    def __init__(
+        self, equations: Equations, lmbda_cap: float, saddle_point_cap: float | None = None,
+        hybrid: Hybridisation | None = None,
+    ) -> None:  # fmt: skip
+        self.equations, self.hybrid, self._caps = equations, hybrid, (lmbda_cap, saddle_point_cap)
+        self.is_mixed = equations.is_mixed(lmbda_cap)
+        V = hybrid.space if hybrid else equations.space
+        self.dilatation = DilatationMatrices(equations.dilatation, V) if equations.dilatation else None
+        self._u, v = fd.Function(V), fd.TestFunction(V)
+        self._stiffness, self._action = equations.stiffness(fd.TrialFunction(V), v), equations.stiffness(self._u, v)
+
+    def forms(self, with_action: bool) -> list[ufl.Form]:
+        """The action, for defect correction, is costly to compile and seldom needed."""
+        forms = [self._stiffness, self._action] if with_action else [self._stiffness]
+        return forms + [form for part in (self.dilatation, self.hybrid) if part for form in part.forms]
+
+    def assemble(self) -> None:
+        equations, dilatation = self.equations, self.dilatation
+        self._frame = equations.frame.matrix if equations.frame else None
+        if self._frame is not None and self.hybrid:
+            self._frame = self.hybrid.broken_frame(self._frame)
+        solving = equations.family.solving(equations.space.mesh().topological_dimension)
+        stiffness = assemble_stiffness(self._stiffness, solving.block_size)
+        if self._frame is not None:
+            stiffness = galerkin_product(stiffness, self._frame)
+        if dilatation:
+            dilatation.assemble(self._frame)
+        if dilatation and not self.is_mixed:
+            added = dilatation.stiffness(dilatation.product)
+            stiffness.axpy(1, added, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            added.destroy()
+        self.system = DisplacementSystem(stiffness, self.own_values(equations.held), equations.definite)
+        self.pressure = self._pressure_of(dilatation) if dilatation and self.is_mixed else None
+        self.blocks: list[Block] = [self.pressure] if self.pressure else []
+        self.blocks += [self.hybrid.multipliers(self.system)] if self.hybrid else []
+
+    def _pressure_of(self, dilatation: DilatationMatrices) -> Pressure:
+        if dilatation.description.patches is None:
+            return DiscontinuousPressure(self.system, dilatation, self._caps[0])
+        return ContinuousPressure(self.system, dilatation, self._caps[1])
+
+    def displacement_block(self) -> PETSc.Mat:
+        return self.pressure.displacement_block() if self.pressure else self.system.matrix
+
+    def multiply(self, x: PETSc.Vec) -> PETSc.Vec:
+        """The stiffness times `x`, from the form itself.
+
+        Rounding in the matrix's entries makes a rigid motion feel a force, which bends a slender body. The form takes
+        the strain first, so its rounding errors are in balance.
+        """
+        compile_together(self.equations.space.comm, [self._action])
+        store(x if self._frame is None else times(self._frame, x), self._u)
+        force = vector_of(fd.assemble(self._action))
+        if self._frame is not None:
+            force = transpose_times(self._frame, force)
+        if self.dilatation and not self.pressure:
+            force += self.dilatation.force(times(self.dilatation.divergence, x))
+        return force
+
+    def own_values(self, values: PETSc.Vec) -> PETSc.Vec:
+        return self.hybrid.copies(values) if self.hybrid else values
+
+    def own_force(self, force: PETSc.Vec) -> PETSc.Vec:
+        frame = self.equations.frame
+        force = transpose_times(frame.matrix, force) if frame else force.copy()
+        return self.hybrid.shares(force) if self.hybrid else force
+
+    def fields(self, x: PETSc.Vec, reactions: PETSc.Vec) -> tuple[fd.Function, fd.Cofunction]:
+        V, frame = self.equations.space, self.equations.frame
+        if self.hybrid:
+            x, reactions = self.hybrid.joined_displacement(x), self.hybrid.joined_force(reactions)
+        u = store(times(frame.matrix, x) if frame else x, fd.Function(V, name="displacement"))
+        return u, store(reactions, fd.Cofunction(V.dual()))

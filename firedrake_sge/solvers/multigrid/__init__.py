@@ -1,0 +1,1 @@
+"""Multigrid on nested spaces."""

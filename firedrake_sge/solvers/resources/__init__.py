@@ -1,0 +1,1 @@
+"""What a solve will need, and what the machine has."""

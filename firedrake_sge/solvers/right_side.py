@@ -1,0 +1,64 @@
+"""The way from a loading to a solver's own unknowns, and back."""
+
+from dataclasses import replace
+
+from firedrake.petsc import PETSc
+
+from .algebra import times, transpose_times, vector_like, zeros_like
+from .blocks.dilatation import DilatationMatrices
+from .equations import Loading, State
+from .matrices import Matrices
+
+
+class RightSide:
+    def __init__(self, matrices: Matrices, loading: Loading) -> None:
+        if loading.pressure_force is not None and not matrices.pressure:
+            raise ValueError("A force on the pressure needs the mixed form")
+        self._matrices, self._system = matrices, matrices.system
+        is_held = matrices.equations.held.array_r != 0
+        self._values = matrices.own_values(vector_like(loading.values, is_held * loading.values.array_r))
+        self._force, self._free = matrices.own_force(loading.force), loading.free_dilatation
+        if dilatation := matrices.dilatation:
+            self._free = zeros_like(dilatation.volumes) if self._free is None else self._free
+            if loading.dilatation_force is not None:
+                self._force += transpose_times(dilatation.divergence, loading.dilatation_force)
+            if not matrices.pressure:
+                self._force += dilatation.force(self._free)
+        self._data = replace(loading, values=self._values, free_dilatation=self._free)
+
+    def vectors(self) -> list[PETSc.Vec]:
+        """Of each block, and then of the system."""
+        sides = [block.right_side(self._data) for block in self._matrices.blocks]
+        return [*sides, self._system.right_side(self._force, self._values)]
+
+    def defect(self, unknowns: PETSc.Vec) -> PETSc.Vec:
+        """The residual of the system's own rows, free of the matrix's rounding."""
+        x = self._system.displacement(unknowns, self._values)
+        return self._system.scale * (self._force - self._matrices.multiply(x)) - self._system.held * unknowns
+
+    def state(self, unknowns: list[PETSc.Vec], iterations: int) -> State:
+        dilatation, pressure = self._matrices.dilatation, self._matrices.pressure
+        x = self._system.displacement(unknowns[-1], self._values)
+        force, excess, p, multiplier = self._force, 0.0, None, None
+        if dilatation and pressure:
+            elastic = pressure.dilatation(unknowns[0], self._data)
+            p, force = dilatation.function(dilatation.scale * elastic, "pressure"), force - dilatation.force(elastic)
+            excess = self._excess_work(dilatation, x, elastic)
+            if (on_means := pressure.mean_multiplier(unknowns[0])) is not None:
+                multiplier = dilatation.function(on_means, "mean multiplier")
+                excess += (on_means * dilatation.volumes).dot(elastic)
+        elif dilatation:
+            excess = self._excess_work(dilatation, x, None)
+        reactions = self._system.reactions(x, force)
+        u, residual = self._matrices.fields(x, reactions)
+        return State(u, p, iterations, residual, (self._force + reactions).dot(x) - excess, multiplier)
+
+    def _excess_work(self, dilatation: DilatationMatrices, x: PETSc.Vec, elastic: PETSc.Vec | None) -> float:
+        """By how much the forces and reactions do more than `State.work`. `elastic` is the mixed form's p/s."""
+        loading, theta = self._data, times(dilatation.divergence, x)
+        excess = times(dilatation.product, 2 * theta - self._free if elastic is None else elastic).dot(self._free)
+        if loading.dilatation_force is not None:
+            excess += 2 * loading.dilatation_force.dot(theta - self._free)
+        if loading.pressure_force is not None:
+            excess += loading.pressure_force.dot(dilatation.scale * elastic)
+        return excess

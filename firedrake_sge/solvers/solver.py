@@ -1,0 +1,80 @@
+"""From equations to their solutions: assemble, set a method up, and run it for each loading."""
+
+import time
+from weakref import WeakSet
+
+from .algebra import free_dropped
+from .choice import require_suitable
+from .equations import Equations, Loading, State
+from .krylov import Iteration
+from .method import Options
+from .presets import PRESETS
+from .resources import machine
+from .right_side import RightSide
+from .saddle_point import SaddlePoint
+
+_lasting: WeakSet["Solver"] = WeakSet()
+
+
+def release_solvers() -> None:
+    """Free those that no `with` block has ended, to make room for another. Not collective."""
+    for solver in list(_lasting):
+        solver.release()
+
+
+class Solver:
+    """The preset `name`, with the PETSc options `overrides` laid over it.
+
+    Call `assemble`, then `set_up`, then `solve` for each loading. The end of a `with` block frees the matrices.
+    """
+
+    def __init__(self, equations: Equations, name: str, overrides: Options | None = None) -> None:
+        require_suitable(equations, name)
+        self.equations, self.preset, self._overrides = equations, PRESETS[name], overrides or {}
+        self.matrices, self._comm = self.preset.matrices(equations), equations.held.comm
+        self.is_mixed = self.matrices.is_mixed
+        _lasting.add(self)
+
+    def __str__(self) -> str:
+        return f"with the {self.preset.name} solver in {self._seconds:.3g} s"
+
+    def __enter__(self) -> "Solver":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: object) -> None:
+        self.release()
+        # An error may be this rank's alone, and must not leave it waiting for the others.
+        if error is None:
+            free_dropped(self._comm)
+            machine.return_free_memory()
+
+    def release(self) -> None:
+        _lasting.discard(self)
+        for name in ("iteration", "matrices"):
+            vars(self).pop(name, None)
+
+    @property
+    def is_released(self) -> bool:
+        return self not in _lasting
+
+    def assemble(self) -> None:
+        self._started = time.perf_counter()
+        machine.collect_cycles(self.equations.space.dim())
+        free_dropped(self._comm)
+        self.matrices.assemble()
+        free_dropped(self._comm)
+
+    def set_up(self) -> None:
+        system, blocks = self.matrices.system, self.matrices.blocks
+        whole = SaddlePoint(system, blocks) if blocks else None
+        method = self.preset.method(self.matrices, whole)
+        free_dropped(self._comm)
+        self.iteration = Iteration(system, whole, method, self._overrides)
+
+    def solve(self, loading: Loading, rounding_limit: float | None = None) -> State:
+        """`rounding_limit` takes the place of the preset's own."""
+        free_dropped(self._comm)
+        right_side = RightSide(self.matrices, loading)
+        state = right_side.state(*self.iteration.solve(right_side.vectors(), right_side.defect, rounding_limit))
+        self._seconds = time.perf_counter() - self._started
+        return state
