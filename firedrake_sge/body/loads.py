@@ -62,11 +62,12 @@ class AppliedLoads:
 
     @cached_property
     def loading(self) -> Loading:
-        body, force = self.body, self.applied_force + self.initial_force
-        body.floating.check_balance(force)
+        body = self.body
+        # The initial force is in balance by itself, and would only hide a load that is not.
+        body.floating.check_balance(self.applied_force)
         eigenstrain = self.eigenstrain if body.terms.dilatation else None
         return Loading(
-            force,
+            self.applied_force + self.initial_force,
             body.constraints.values(self.terms.data),
             _assembled(self._dilatation_work, body.dilatation_space) if self._dilatation_work else None,
             vector_of(eigenstrain.dilatation(body.dilatation_space)) if eigenstrain else None,

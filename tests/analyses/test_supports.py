@@ -164,9 +164,25 @@ def test_a_floating_cube_under_pressure_shrinks_about_its_centre(element):
         ([sge.Traction(2, (0, 2)), sge.Traction(1, (0, -2))], r"net force \(0, 0\), and the net moment 2 about"),
     ],
 )
-def test_floating_refuses_loads_that_are_not_in_balance(loads, message):
+@pytest.mark.parametrize("eigenstrain", [None, 1e7])
+def test_floating_refuses_loads_that_are_not_in_balance(loads, message, eigenstrain):
     with pytest.raises(ValueError, match=message):
-        sge.solve(unit_mesh(2, 2), MATERIAL, bcs=[sge.Floating(), *loads])
+        sge.solve(unit_mesh(2, 2), MATERIAL, bcs=[sge.Floating(), *loads], eigenstrain=eigenstrain)
+
+
+def test_a_moved_support_does_not_hide_a_load_that_is_not_in_balance():
+    mesh = unit_mesh(2, 2)
+    bcs = [sge.Floating(), sge.Roller(1, 1e7), sge.Traction(2, (0, 1))]
+    with pytest.raises(ValueError, match=r"net force \(0, 1\)"):
+        sge.solve(mesh, MATERIAL, bcs=bcs)
+
+
+@pytest.mark.parametrize("element", ["HT", "P2"])
+def test_a_uniform_periodic_body_is_in_balance(element):
+    """Its eigenstrain leaves nothing but rounding for a force."""
+    mesh, strain = fd.PeriodicUnitSquareMesh(6, 6), -np.diag([1.0, 0.0])
+    solution = sge.solve(mesh, sge.Material(1, 2, 0.1), bcs=[sge.Floating()], eigenstrain=strain, element=element)
+    assert solution.energy() == pytest.approx(2, rel=1e-10) and abs(solution.at(POINTS)).max() < 1e-10
 
 
 @pytest.mark.parametrize(
