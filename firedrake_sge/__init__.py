@@ -4,7 +4,7 @@ The names below are the public interface; docs/interface.md describes it.
 """
 
 from .analyses.modes import modes
-from .analyses.static import solve
+from .analyses.static import solve, solve_cases
 from .elements import interpolate
 from .forms import bilinear_form, essential_bcs, hybrid_forms, hybrid_space, linear_form
 from .mesh import ids, label, read_mesh
@@ -20,6 +20,7 @@ from .model.conditions import (
     Symmetry,
     Traction,
 )
+from .model.load_case import LoadCase
 from .model.materials import Material
 from .model.scheme import Scheme
 from .results.solution import Solution, load
@@ -28,6 +29,7 @@ __all__ = [
     "Clamped",
     "Floating",
     "LineForce",
+    "LoadCase",
     "Material",
     "Pinned",
     "PointForce",
@@ -50,4 +52,5 @@ __all__ = [
     "modes",
     "read_mesh",
     "solve",
+    "solve_cases",
 ]

@@ -30,9 +30,9 @@ _SUPPORT = "a support's displacement"
 
 def _objections(problem: Problem, solved: Equilibrium) -> dict[int, str]:
     """By the `id` of an input, what it is that there is no derivative by."""
-    body, (material, bcs, (case,)) = solved.body, problem.given
+    body, (material, bcs, _), case = solved.body, problem.given, solved.loads.case
     materials = [material] if isinstance(material, Material) else list(material.values())
-    supports = [c for c in bcs if isinstance(c, Clamped | Pinned | Roller | PointSupport)]
+    supports = [c for c in (*bcs, *case.bcs) if isinstance(c, Clamped | Pinned | Roller | PointSupport)]
     groups: list[tuple[object, str]] = [(supports, _SUPPORT)]
     groups += [(m.lmbda, "an infinite lmbda") for m in materials if body.placement.coefficients.is_infinite(m)]
     if body.terms.split:
@@ -135,8 +135,8 @@ class _TapedSolution(Solution):
 
 def taped_solutions(problem: Problem, equilibria: Sequence[Equilibrium], is_refined: bool) -> list[Solution]:
     bodies = {each.body: RecordedBody(problem, each) for each in equilibria}
-    for case, solved in zip(problem.given.cases, equilibria, strict=True):
-        alone = problem.on(problem.mesh, problem.given._replace(cases=[case]))
+    for (name, case), solved in zip(problem.given.cases.items(), equilibria, strict=True):
+        alone = problem.on(problem.mesh, problem.given._replace(cases={name: case}))
         _tape(alone, solved, None if is_refined or solved.body.mesh is not problem.mesh else bodies[solved.body])
     return [each.solution(_TapedSolution) for each in equilibria]
 
@@ -166,7 +166,8 @@ def _has_function(data: object) -> bool:
 
 def _field_expressions(problem: Problem, solved: Equilibrium) -> dict[str, Expr]:
     """The fields of the response that depend on a `Function` of the user's, in terms of it."""
-    (material, _, (case,)), placement, expressions = problem.given, solved.body.placement, {}
+    material, (case,) = problem.given.material, problem.given.cases.values()
+    placement, expressions = solved.body.placement, {}
     if _has_function(material):
         expressions = Coefficients(problem.mesh, material).moduli(live=True).given()
         if solved.state.p is not None:

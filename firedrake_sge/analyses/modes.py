@@ -16,16 +16,15 @@ from ..compilation import announcing
 from ..families import named_family
 from ..forms.discretisation import checked_scheme
 from ..forms.inertia import Inertia
-from ..model.conditions import Clamped, Condition, Floating, Pinned, PointSupport, Roller, Symmetry
+from ..model.conditions import Condition, Floating, Load, as_conditions
 from ..model.load_case import LoadCase
 from ..model.scheme import Scheme
 from ..model.tensors import current_value, tensor_data
 from ..parallel import together
 from ..placement import Conditions, Materials, Placement
-from ..placement.layout import as_conditions
 from ..placement.skeleton import check_mesh
 from ..progress import logger
-from ..results.modes import Modes
+from ..results.series import Modes
 from ..solvers.eigen.pencil import Pencil, assemble_mass
 from ..solvers.eigen.search import choose_for_modes, eigenpairs
 from ..solvers.eigen.slepc import require_slepc
@@ -109,7 +108,7 @@ def _checked_frequency(near: object) -> float:
 
 def _check_at_rest(conditions: list[Condition], dimension: int) -> None:
     for condition in conditions:
-        if not isinstance(condition, Clamped | Pinned | Symmetry | Roller | PointSupport | Floating):
+        if isinstance(condition, Load):
             raise ValueError(f"bcs of modes must hold supports alone, but {condition} is a load")
         for name, data in condition.data(dimension).items():
             if data is not None and ((value := current_value(data)) is None or value.any()):

@@ -1,21 +1,26 @@
-"""`solve`: from a mesh, a material and conditions to a `Solution`."""
+"""`solve` and `solve_cases`: from a mesh, a material and conditions to `Solution`s."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import firedrake as fd
 from pyadjoint import annotate_tape, stop_annotating
 
 from ..adjoint.taping import taped_solutions
+from ..body.equilibrium import Equilibrium
 from ..body.problem import Given, Problem
 from ..body.transfer import on_unfolded
 from ..compilation import announcing
 from ..families import named_family
 from ..forms.discretisation import checked_scheme
+from ..model.conditions import as_conditions
 from ..model.load_case import LoadCase
 from ..model.scheme import Scheme
 from ..placement import Conditions, Materials
-from ..placement.layout import as_conditions
 from ..placement.skeleton import check_mesh
 from ..progress import logger
 from ..refinement.adaptive import Step, check_targets, refine_until
+from ..results.series import Cases
 from ..results.solution import Solution
 from ..solvers import check_solver
 from ..solvers.method import Options
@@ -65,19 +70,80 @@ def solve(
     max_unknowns
         The size at which refinement stops all the same.
     """
+    cases = {None: LoadCase(body_force=body_force, eigenstrain=eigenstrain)}
+    problem = checked_problem(mesh, material, bcs, cases, element, scheme, solver, solver_parameters)
+    return _solutions(problem, estimate_error, tolerance, max_unknowns)[0]
+
+
+def solve_cases(
+    mesh: fd.MeshGeometry,
+    material: Materials,
+    cases: Mapping[Any, LoadCase],
+    *,
+    bcs: Conditions = (),
+    element: str | None = None,
+    scheme: Scheme | None = None,
+    solver: str = "auto",
+    solver_parameters: Options | None = None,
+) -> dict[Any, Solution]:
+    """Solve one body under several loads, with one assembly and one factorisation.
+
+    Parameters
+    ----------
+    cases
+        A dict from name to `LoadCase`.
+    bcs
+        The supports, and any loads that act in every case.
+    mesh, material, element, scheme, solver, solver_parameters
+        As in `solve`.
+
+    Returns
+    -------
+    A dict from name to `Solution`. Each is what `solve` gives for that case.
+    """
+    if not isinstance(cases, Mapping):
+        raise TypeError(f"cases must be a dict from name to LoadCase; got {cases!r}")
+    if not cases:
+        raise ValueError("cases must have at least one LoadCase")
+    for name, case in cases.items():
+        if not isinstance(case, LoadCase):
+            raise TypeError(f"cases[{name!r}] must be a LoadCase, such as LoadCase([Traction(...)]); got {case!r}")
+    problem = checked_problem(mesh, material, bcs, cases, element, scheme, solver, solver_parameters)
+    if len(set(mesh.comm.allgather(repr(list(cases))))) > 1:
+        raise ValueError("cases must have the same names, in the same order, on every rank")
+    return Cases(zip(cases, _solutions(problem), strict=True))
+
+
+def checked_problem(
+    mesh: fd.MeshGeometry, material: Materials, bcs: Conditions, cases: Mapping[Any, LoadCase], element: str | None,
+    scheme: Scheme | None, solver: str = "auto", solver_parameters: Options | None = None,
+) -> Problem:  # fmt: skip
     check_solver(solver, solver_parameters)
     check_mesh(mesh)
+    given = Given(material, as_conditions(bcs), dict(cases))
+    return Problem(mesh, given, named_family(element, mesh), checked_scheme(scheme), solver, solver_parameters)
+
+
+def equilibria(
+    problem: Problem, estimate_error: bool, tolerance: float | None, max_unknowns: int | None, keep_solver: bool = False
+) -> list[Equilibrium]:
     check_targets(estimate_error, tolerance, max_unknowns)
-    given = Given(material, as_conditions(bcs), [LoadCase(body_force=body_force, eigenstrain=eigenstrain)])
-    problem = Problem(mesh, given, named_family(element, mesh), checked_scheme(scheme), solver, solver_parameters)
+    problem = problem.on(*on_unfolded(problem.mesh, problem.given))
+    if tolerance is not None:
+        return refine_until(problem, tolerance, max_unknowns)
+    found = Step(problem).equilibria if estimate_error else problem.solve(keep_solver=keep_solver)
+    for solver in dict.fromkeys(each.solver for each in found) if problem.mesh.comm.rank == 0 else ():
+        count, error = sum(each.solver is solver for each in found), found[0].record.error
+        cases = f"{count} of {len(found)} cases of " if count < len(found) else f"{count} cases of " * (count > 1)
+        estimate = "" if error is None else f"; estimated error {100 * error:.3g} %"
+        logger.info(f"Solved {cases}{found[0].body.unknowns:,} unknowns {solver}{estimate}")
+    return found
+
+
+def _solutions(
+    problem: Problem, estimate_error: bool = False, tolerance: float | None = None, max_unknowns: int | None = None
+) -> list[Solution]:
     is_taped = annotate_tape()
-    with stop_annotating(), announcing(mesh.comm):
-        unfolded = problem.on(*on_unfolded(mesh, given))
-        if tolerance is not None:
-            found = refine_until(unfolded, tolerance, max_unknowns)
-        else:
-            (solved,) = found = Step(unfolded).equilibria if estimate_error else unfolded.solve(keep_solver=is_taped)
-            if mesh.comm.rank == 0:
-                error = "" if solved.record.error is None else f"; estimated error {100 * solved.record.error:.3g} %"
-                logger.info(f"Solved {solved.body.unknowns:,} unknowns {solved.solver}{error}")
-    return taped_solutions(problem, found, tolerance is not None)[0] if is_taped else found[0].solution()
+    with stop_annotating(), announcing(problem.mesh.comm):
+        found = equilibria(problem, estimate_error, tolerance, max_unknowns, keep_solver=is_taped)
+    return taped_solutions(problem, found, tolerance is not None) if is_taped else [each.solution() for each in found]

@@ -28,11 +28,11 @@ def effectivities(
     solutions = [solve(mesh, material, bcs=bcs, element=element, estimate_error=True) for element in elements]
     # Refinement carries all of a case's data along, so the displacements travel in the place of a load.
     carrier = LoadCase(body_force=[solution.u for solution in solutions])
-    problem = Problem(mesh, Given(material, bcs, [carrier]), Lagrange(3), Scheme())
+    problem = Problem(mesh, Given(material, bcs, {None: carrier}), Lagrange(3), Scheme())
     for _ in range(steps):
-        step = Step(problem.on(problem.mesh, (material, bcs, [LoadCase()])))
+        step = Step(problem.on(problem.mesh, (material, bcs, {None: LoadCase()})))
         problem = refined(problem, step.estimate.shares, _GAIN)
-    reference, moved = solve(problem.mesh, material, bcs=bcs, element="P4"), problem.given.cases[0].body_force
+    reference, moved = solve(problem.mesh, material, bcs=bcs, element="P4"), problem.given.cases[None].body_force
     assert isinstance(moved, tuple)
     for element, solution, u in zip(elements, solutions, moved, strict=True):
         true = math.sqrt(_twice_the_energy(reference.u - u, lmbda, iota) / (2 * reference.energy()))

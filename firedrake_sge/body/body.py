@@ -12,6 +12,7 @@ from ..forms.discretisation import Discretisation
 from ..model.law import INCOMPRESSIBLE
 from ..model.scheme import Scheme
 from ..model.tensors import Expr, as_ufl
+from ..parallel import gather
 from ..placement import Placement
 from ..progress import Stages, warn
 from ..solvers import Dilatation, Equations, Loading, Solver, State, choose
@@ -47,6 +48,16 @@ class Body:
         self.pressure_scale: np.ndarray = np.maximum(lmbda, self.shear)
         if like:
             self.pressure_scale = np.where(lmbda < INCOMPRESSIBLE / 2 * self.shear, like.pressure_scale, lmbda)
+
+    def serves(self, placement: Placement) -> bool:
+        """Whether its matrix is that of another eigenstrain's `placement` too."""
+        own, anywhere = self.placement, self.placement.skeleton.anywhere
+        if not self.family.is_continuous:
+            return not anywhere((own.kinds != placement.kinds) | (own.uneven_mirrors != placement.uneven_mirrors))
+        if self.patches is None:
+            return True
+        pairs = np.unique(gather(self.mesh.comm, np.unique([self.patches, placement.region_number], axis=1).T), axis=0)
+        return all(len(np.unique(numbers)) == len(pairs) for numbers in pairs.T)
 
     def check(self) -> None:
         if self.placement.skeleton.anywhere(self.placement.false_mirrors):

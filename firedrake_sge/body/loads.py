@@ -1,5 +1,7 @@
 """All that decides the right side: a load case, laid on a body."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import firedrake as fd
@@ -15,12 +17,25 @@ from .bearing import check_loads
 from .body import Body
 
 
+@contextmanager
+def in_case(name: object) -> Iterator[None]:
+    """Say which load case bad input is in, unless it has no name."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if name is not None:
+            error.args = (f"In the load case {name!r}: {error}",)
+        raise
+
+
 class AppliedLoads:
     """`with_totals` says that its `balance` will be needed. `with_idle` is as in `BoundaryData`."""
 
-    def __init__(self, body: Body, case: LoadCase, with_totals: bool = True, with_idle: bool = False) -> None:
-        self.body, self.case, self._with_totals = body, case, with_totals
-        self.layout, self.eigenstrain = body.placement.layout, body.placement.eigenstrain(case.eigenstrain)
+    def __init__(
+        self, body: Body, case: LoadCase, name: object = None, *, with_totals: bool = True, with_idle: bool = False
+    ) -> None:
+        self.body, self.case, self.name, self._with_totals = body, case, name, with_totals
+        self.layout, self.eigenstrain = body.placement.layout.under(case.bcs), body.placement.eigenstrain(case.eigenstrain)
         self.terms = terms = LoadTerms(body.terms, self.layout, case.body_force, self.eigenstrain, with_idle)
         v = fd.TestFunction(body.space)
         self._work, self._initial_work = terms.loads.work(v), terms.initial_work(v)
@@ -47,9 +62,10 @@ class AppliedLoads:
     def check(self) -> None:
         """Raise or warn of what has no answer that converges."""
         self.body.check()
-        check_loads(self.body.placement, self.layout)
-        if self.terms.volume_data:
-            self.terms.volume_data.check_volume_is_kept()
+        with in_case(self.name):
+            check_loads(self.body.placement, self.layout)
+            if self.terms.volume_data:
+                self.terms.volume_data.check_volume_is_kept()
 
     @cached_property
     def applied_force(self) -> PETSc.Vec:
@@ -63,12 +79,14 @@ class AppliedLoads:
     @cached_property
     def loading(self) -> Loading:
         body = self.body
-        # The initial force is in balance by itself, and would only hide a load that is not.
-        body.floating.check_balance(self.applied_force)
+        with in_case(self.name):
+            # The initial force is in balance by itself, and would only hide a load that is not.
+            body.floating.check_balance(self.applied_force)
+            values = body.constraints.values(self.terms.data)
         eigenstrain = self.eigenstrain if body.terms.dilatation else None
         return Loading(
             self.applied_force + self.initial_force,
-            body.constraints.values(self.terms.data),
+            values,
             _assembled(self._dilatation_work, body.dilatation_space) if self._dilatation_work else None,
             vector_of(eigenstrain.dilatation(body.dilatation_space)) if eigenstrain else None,
         )

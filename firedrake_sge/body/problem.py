@@ -1,6 +1,6 @@
 """Static problems on one body, as their user gave them, and their solution."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from ..placement import Materials, Placement
 from ..solvers.method import Options
 from .body import Body
 from .equilibrium import Equilibrium
-from .loads import AppliedLoads
+from .loads import AppliedLoads, in_case
 
 
 class Given(NamedTuple):
@@ -23,7 +23,8 @@ class Given(NamedTuple):
 
     material: Materials
     bcs: Sequence[Condition]
-    cases: Sequence[LoadCase]
+    #: By name. A lone case may have None.
+    cases: Mapping[object, LoadCase]
 
 
 @dataclass(frozen=True)
@@ -39,19 +40,30 @@ class Problem:
         return replace(self, mesh=mesh, given=Given(*given))
 
     def loads(self, like: Body | None = None) -> list[AppliedLoads]:
-        plain, (case,) = Placement.of(self.mesh, self.given.material, self.given.bcs), self.given.cases
-        placement = Placement(plain.layout, plain.coefficients, plain.eigenstrain(case.eigenstrain))
-        return [AppliedLoads(Body(placement, self.family, self.scheme, like), case)]
+        """Cases share a body unless their eigenstrains need other matrices, which would change the others' answers."""
+        plain, loads = Placement.of(self.mesh, self.given.material, self.given.bcs), []
+        bodies: list[Body] = []
+        for name, case in self.given.cases.items():
+            with in_case(name):
+                placement = Placement(plain.layout, plain.coefficients, plain.eigenstrain(case.eigenstrain))
+            if (body := next((body for body in bodies if body.serves(placement)), None)) is None:
+                bodies.append(body := Body(placement, self.family, self.scheme, like))
+            with in_case(name):
+                loads.append(AppliedLoads(body, case, name))
+        return loads
 
     def solve(self, check: bool = True, for_refinement: bool = False, keep_solver: bool = False) -> list[Equilibrium]:
         """One for each case. `for_refinement` compiles what finer meshes will need."""
-        loads = self.loads()
-        body = loads[0].body
-        for each in loads if check else []:
+        all_loads, found = self.loads(), {}
+        for each in all_loads if check else []:
             each.check()
-        solver = body.solver(self.solver, self.solver_parameters, loads=loads, with_correction=for_refinement)
-        with nullcontext() if keep_solver else solver, body.stages("Solving"):
-            found = [Equilibrium(each, solver, body.solve(solver, each.loading)) for each in loads]
-        for equilibrium in found if check else []:
+        for body in dict.fromkeys(each.body for each in all_loads):
+            loads = [each for each in all_loads if each.body is body]
+            solver = body.solver(self.solver, self.solver_parameters, loads=loads, with_correction=for_refinement)
+            with nullcontext() if keep_solver else solver, body.stages("Solving"):
+                for each in loads:
+                    with in_case(each.name):
+                        found[each] = Equilibrium(each, solver, body.solve(solver, each.loading))
+        for equilibrium in found.values() if check else []:
             equilibrium.check()
-        return found
+        return [found[each] for each in all_loads]

@@ -1,5 +1,6 @@
 """Boundary conditions and loads. A boundary that no condition names is free."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import TypeAlias
@@ -185,6 +186,9 @@ class Floating:
     def data(self, dimension: int) -> dict[str, Expr | None]:
         return {}
 
+    def __str__(self) -> str:
+        return "Floating()"
+
 
 @dataclass(frozen=True, eq=False)
 class LineForce:
@@ -208,3 +212,13 @@ class LineForce:
 
 
 Condition = SurfaceCondition | PointForce | LineForce | PointSupport | Floating
+Load = Traction | Pressure | PointForce | LineForce
+Conditions = Iterable[Condition] | Condition
+
+
+def as_conditions(bcs: Conditions) -> list[Condition]:
+    conditions = list(bcs) if isinstance(bcs, Iterable) and not isinstance(bcs, fd.DirichletBC) else [bcs]
+    for condition in conditions:
+        if not isinstance(condition, Condition):
+            raise TypeError(f"bcs must hold Clamped, Pinned, Symmetry, Traction or the like; got {condition!r}")
+    return conditions

@@ -5,10 +5,11 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 
+from ..model.conditions import Conditions
 from ..model.tensors import mandel_rotation
 from .coefficients import Coefficients, Materials
 from .eigenstrain import Eigenstrain
-from .layout import Conditions, Kind, Layout
+from .layout import Kind, Layout
 from .parts import Parts
 from .ridges import Ridges
 from .skeleton import Skeleton
@@ -40,10 +41,14 @@ class Placement:
     def eigenstrain(self, given: object) -> Eigenstrain | None:
         return None if given is None else Eigenstrain(self.mesh, given, self.coefficients.plane_strain)
 
+    @property
+    def uneven_mirrors(self) -> np.ndarray:
+        """Which rows lie on a mirror that leaves line forces."""
+        return (self.kinds == Kind.MIRROR) if self._eigenstrain_has_ends else self.false_mirrors
+
     @cached_property
     def ridges(self) -> Ridges:
-        is_uneven = (self.kinds == Kind.MIRROR) if self._eigenstrain_has_ends else self.false_mirrors
-        return Ridges(self.layout, self.kinds, is_uneven)
+        return Ridges(self.layout, self.kinds, self.uneven_mirrors)
 
     @cached_property
     def parts(self) -> Parts:

@@ -1,15 +1,27 @@
 """Places boundary conditions on a mesh's facets, and checks that they agree."""
 
-from collections.abc import Iterable
+import copy
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, TypeVar
 
-import firedrake as fd
 import numpy as np
 import ufl
 
 from ..mesh import boundary_ids
-from ..model.conditions import Clamped, Condition, Pinned, Pressure, Roller, SurfaceCondition, Symmetry, Traction, Where
+from ..model.conditions import (
+    Clamped,
+    Condition,
+    Conditions,
+    Load,
+    Pinned,
+    PointSupport,
+    Roller,
+    SurfaceCondition,
+    Symmetry,
+    Where,
+    as_conditions,
+)
 from ..model.tensors import Expr
 from ..parallel import gather
 from .curvature import bulges
@@ -30,26 +42,20 @@ class Kind(IntEnum):
     HELD = 5
 
 
-Conditions = Iterable[Condition] | Condition
 C = TypeVar("C")
 
 
-def as_conditions(bcs: Conditions) -> list[Condition]:
-    conditions = list(bcs) if isinstance(bcs, Iterable) and not isinstance(bcs, fd.DirichletBC) else [bcs]
-    for condition in conditions:
-        if not isinstance(condition, Condition):
-            raise TypeError(f"bcs must hold Clamped, Pinned, Symmetry, Traction or the like; got {condition!r}")
-    return conditions
-
-
 class Layout:
-    """The conditions, their checked `data` by name, and the rows of the skeleton that each one covers."""
+    """The conditions, their checked `data` by name, and the rows of the skeleton that each one covers.
 
-    def __init__(self, skeleton: Skeleton, bcs: Conditions) -> None:
+    A support that is a key of `values` takes its data from the entry.
+    """
+
+    def __init__(self, skeleton: Skeleton, bcs: Conditions, values: Mapping | None = None) -> None:
         self.skeleton = skeleton
         self.conditions = as_conditions(bcs)
         self.rows: dict[Condition, np.ndarray] = {c: self.select(c.where) for c in self.of_class(SurfaceCondition)}
-        self.data = {c: c.data(skeleton.dimension) for c in self.conditions}
+        self.data = {c: (values or {}).get(c, c).data(skeleton.dimension) for c in self.conditions}
         for condition, arguments in self.data.items():
             for name, value in arguments.items():
                 self.check_data(f"{name.removeprefix('point_')} of {condition}", value)
@@ -63,6 +69,31 @@ class Layout:
                     raise ValueError(
                         f"displacement of {condition} cannot use FacetNormal; write it with SpatialCoordinate"
                     )
+
+    def under(self, bcs: Sequence[Condition]) -> "Layout":
+        """With a load case's loads as well, and its values for the supports."""
+        values: dict[Condition, Condition] = {}
+        for given in (condition for condition in bcs if not isinstance(condition, Load)):
+            common = next((c for c in self.conditions if self._holds_alike(c, given)), None)
+            if common is None:
+                raise ValueError(
+                    f"{given} is none of the supports in bcs. A load case can only give other values to one of those: "
+                    "the same kind of support, on the whole of the same place"
+                )
+            if values.setdefault(common, given) is not given:
+                raise ValueError(f"{values[common]} and {given} both give values to {common}")
+        # A copy, as a load may be among the common ones too, and then counts twice.
+        loads = [copy.copy(condition) for condition in bcs if isinstance(condition, Load)]
+        return Layout(self.skeleton, self.conditions + loads, values) if bcs else self
+
+    def _holds_alike(self, common: Condition, other: Condition) -> bool:
+        if type(common) is not type(other):
+            return False
+        if isinstance(common, PointSupport) and isinstance(other, PointSupport):
+            return np.allclose(common.at, other.at, rtol=1e-12, atol=0) and common.axes == other.axes
+        if isinstance(other, SurfaceCondition):
+            return not self.skeleton.anywhere(self.rows[common] != self.select(other.where))
+        return True
 
     def check_data(self, name: str, data: Expr | None) -> None:
         if data is None:
@@ -110,7 +141,7 @@ class Layout:
                     raise ValueError(f"{second} and {first} contradict each other: they share part of the boundary")
 
     def _compatible(self, first: SurfaceCondition, second: SurfaceCondition) -> bool:
-        are_loads = all(isinstance(c, Traction | Pressure) for c in (first, second))
+        are_loads = all(isinstance(c, Load) for c in (first, second))
         has_data = any(value is not None for c in (first, second) for value in self.data[c].values())
         return first is not second and (are_loads or (type(first) is type(second) and not has_data))
 

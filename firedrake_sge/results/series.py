@@ -1,0 +1,57 @@
+"""The results of the analyses that give several solutions. A notebook shows each as a table."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import overload
+
+import numpy as np
+
+from .solution import Solution
+
+
+def _table(caption: str, titles: Iterable[str], rows: Iterable[tuple[object, Iterable[float]]]) -> str:
+    """Each row is a name and its numbers."""
+    head = "".join(f"<th>{title}</th>" for title in titles)
+    body = "".join(
+        f"<tr><th>{html.escape(str(name))}</th>{''.join(f'<td>{number:.6g}</td>' for number in numbers)}</tr>"
+        for name, numbers in rows
+    )
+    # The classes keep MathJax from reading dollar signs in names as formulas.
+    return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{caption}</caption><tr>{head}</tr>{body}</table>'
+
+
+class Cases(dict):
+    """A `Solution` for the name of each load case."""
+
+    def _repr_html_(self) -> str:
+        return _table("Load cases", ("Case", "Energy"), ((name, [each.energy()]) for name, each in self.items()))
+
+
+class Modes(Sequence[Solution]):
+    """Mode shapes, each a `Solution`. `frequencies` has their frequencies in cycles per unit time, rising."""
+
+    def __init__(self, shapes: Sequence[Solution], frequencies: Sequence[float] | np.ndarray) -> None:
+        self._shapes, self._frequencies = tuple(shapes), np.array(frequencies, float)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return self._frequencies.copy()
+
+    def __len__(self) -> int:
+        return len(self._shapes)
+
+    @overload
+    def __getitem__(self, index: int) -> Solution: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Modes": ...
+
+    def __getitem__(self, index: int | slice) -> "Solution | Modes":
+        return Modes(self._shapes[index], self._frequencies[index]) if isinstance(index, slice) else self._shapes[index]
+
+    def __repr__(self) -> str:
+        return f"<Modes: frequencies {', '.join(f'{frequency:.6g}' for frequency in self._frequencies) or 'none'}>"
+
+    def _repr_html_(self) -> str:
+        rows = enumerate((frequency, 2 * np.pi * frequency) for frequency in self._frequencies)
+        return _table("Modes", ("Index", "Frequency", "Angular frequency"), rows)
