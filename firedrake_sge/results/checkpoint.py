@@ -4,9 +4,11 @@ The root attribute "firedrake_sge" holds the header. The mesh has its own coordi
 All functions are Lagrange ones on equally spaced nodes, so that a file outlives a change of any basis:
 
 - "u" is the displacement, exactly. It is continuous if its element is, and of degree 2d + 1 for "HT".
-- "field_0", ... are the response's fields, discontinuous, each with its entries in one vector.
+- The response's fields stand under their own names, discontinuous, each with its entries in one vector. A file with a
+  field that this release does not know is refused, so a later one can add fields within this version.
 
-Version 1 had the element "HT" alone, a list of the fields' names without shapes, and none of `_SINCE_VERSION_2`.
+Versions 1 and 2 numbered the fields: "field_0" and so on. Version 1 had the element "HT" alone, a list of the fields'
+names without shapes, and none of `_SINCE_VERSION_2`.
 """
 
 import errno
@@ -30,9 +32,9 @@ from ..parallel import on_first_rank
 from ..placement.regions import discontinuous
 from ..progress import stage
 from .files import replacing
-from .response import Record, Response
+from .response import FIELD_NAMES, Record, Response
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = "firedrake_sge"
 _SINCE_VERSION_2 = {"element": "HT", "point_reactions": (), "error": None, "history": (), "frequency": None}
 
@@ -85,7 +87,7 @@ def _stored_functions(response: Response) -> dict[str, fd.Function]:
         size, degree = function.function_space().value_size, function.ufl_element().degree()
         return resampled(function, lagrange_space(response.mesh, size, degree, is_continuous))
 
-    fields = {f"field_{number}": stored(field) for number, field in enumerate(response.fields.values())}
+    fields = {name: stored(field) for name, field in response.fields.items()}
     family = family_of(response.u)
     return {"u": stored(family.embedded(response.u), family.is_continuous)} | fields
 
@@ -117,7 +119,8 @@ def _load_response(path: Path, comm: MPI.Comm, header: dict[str, Any]) -> Respon
     with DataOnlyCheckpointFile(str(path), comm) as file:
         mesh = file.load_mesh(header["mesh"])
         stored_u = file.load_function(mesh, "u")
-        stored_fields = [file.load_function(mesh, f"field_{number}") for number in range(len(header["fields"]))]
+        names = [name if header["version"] > 2 else f"field_{k}" for k, name in enumerate(header["fields"])]
+        stored_fields = [file.load_function(mesh, name) for name in names]
     set_names(mesh, header["boundaries"], header["regions"])
     fields = {
         name: resampled(stored, discontinuous(mesh, tuple(shape), stored.ufl_element().degree()))
@@ -169,6 +172,8 @@ def _read_header(path: Path) -> dict[str, Any]:
         )
     if not is_whole:
         raise ValueError(f"cannot load '{path}': it is damaged or was altered (its checksum is wrong)")
+    for name in (name for name in header.get("fields", ()) if name not in FIELD_NAMES):
+        raise ValueError(f"cannot load '{path}': this release does not know its field {name!r}; upgrade firedrake-sge")
     return header
 
 

@@ -56,7 +56,7 @@ def magnitude(expression: Expr) -> Expr:
 
 
 def sample(response: Response, expressions: dict[str, Expr]) -> Grid | None:
-    """Evaluate the expressions at the nodes of all cells. Collective; None except on rank 0."""
+    """Evaluate the expressions at the nodes of all cells. One must be "displacement". Collective; None off rank 0."""
     u, mesh = response.u, response.mesh
     geometry, d = Geometry(mesh), mesh.geometric_dimension
     order = max(family_of(u).degree, geometry.degree)
@@ -86,10 +86,14 @@ def sample(response: Response, expressions: dict[str, Expr]) -> Grid | None:
     values, constants = gathered(polynomials, barycentric), gathered(moduli, barycentric)
     cell_values = {name: value[:, 0] for name, value in gathered(by_cell, barycentric[:1]).items()}
     cell_values["region"] = cell_values["region"].round().astype(np.int64)
+    mean_strain = response.mean_strain()
     with together(mesh.comm):
         if mesh.comm.rank != 0:
             return None
-        return _joined(geometry, order, shared, places, constants, values, cell_values)
+        grid = _joined(geometry, order, shared, places, constants, values, cell_values)
+        # Only now, as this part differs between the two copies of a periodic side.
+        grid.values["displacement"] += grid.points @ mean_strain
+        return grid
 
 
 def _watched(field: fd.Function) -> CellPolynomials:

@@ -50,12 +50,12 @@ def plot(
 
 
 def _expressions(response: Response, field: str | Expr) -> dict[str, Expr]:
-    """What has to be evaluated at the nodes, which is nothing for a field that has one value in each cell."""
+    """What has to be evaluated beside the displacement, which is nothing for a field with one value in each cell."""
     if isinstance(field, str):
         known = named_fields(response)
         if field == "error" and "error" not in response.fields:
             raise ValueError("this solution has no error estimate; solve with estimate_error=True to plot 'error'")
-        if field in _CELL_FIELDS:
+        if field in (*_CELL_FIELDS, "displacement"):
             return {}
         if field not in known:
             raise ValueError(f"field {field!r} is unknown; use a UFL expression or one of {[*known, *_CELL_FIELDS]}")
@@ -101,7 +101,8 @@ def _draw(
     if field in _CELL_FIELDS:
         values = np.repeat(grid.cell_values[field][cells, None], len(places), axis=1)
     else:
-        values = grid.values["colour"][faces] @ weights.T
+        on_nodes = np.linalg.norm(grid.values[field], axis=1) if field == "displacement" else grid.values["colour"]
+        values = on_nodes[faces] @ weights.T
     if field == "region":
         regions = np.unique(grid.cell_values["region"])
         values = np.searchsorted(regions, values).astype(float)

@@ -8,7 +8,10 @@ import numpy as np
 import ufl
 
 from ..model.law import Moduli
-from ..model.tensors import Expr, from_mandel, mandel
+from ..model.tensors import Expr, from_mandel, mandel, symmetric_basis
+from ..parallel import gather
+
+FIELD_NAMES = (*Moduli.__dataclass_fields__, "plane_strain", "eigenstrain", "pressure", "error", "mean_strain")
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class Response:
     - "a", "stiffness" and "gradient_stiffness", as in `Moduli`;
     - "eigenstrain", ε* as a Mandel vector in 3D;
     - "pressure", the p = s (div u − tr ε*) of a mixed solve. "lmbda" then holds λ / s;
-    - "error", each cell's share of the squared error estimate.
+    - "error", each cell's share of the squared error estimate;
+    - "mean_strain", the uniform E of a unit cell, as ε* is. The displacement is then E x + u.
     """
 
     u: fd.Function
@@ -32,7 +36,16 @@ class Response:
 
     @property
     def strain(self) -> Expr:
-        return ufl.sym(ufl.grad(self.u))
+        strain = ufl.sym(ufl.grad(self.u))
+        return strain + from_mandel(self.fields["mean_strain"], len(self.u)) if "mean_strain" in self.fields else strain
+
+    def mean_strain(self) -> np.ndarray:
+        """As a matrix; zero but in a unit cell. Collective."""
+        d = len(self.u)
+        if "mean_strain" not in self.fields:
+            return np.zeros((d, d))
+        entries = gather(self.mesh.comm, self.fields["mean_strain"].dat.data_ro[:1])[0]
+        return np.tensordot(entries, symmetric_basis(3), 1)[:d, :d]
 
     @property
     def _moduli(self) -> Moduli:

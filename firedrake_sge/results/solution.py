@@ -74,7 +74,7 @@ class Solution:
 
     @property
     def u(self) -> fd.Function:
-        """The displacement, in the space of the solve's element."""
+        """The displacement, in the space of the solve's element. Of a unit cell's, the periodic part."""
         return self._response.u
 
     @property
@@ -82,7 +82,7 @@ class Solution:
         """The mesh, with its boundary and region names."""
         return self._response.mesh
 
-    strain = _field("strain", "The total strain ε = sym ∇u, in UFL.")
+    strain = _field("strain", "The total strain ε = sym ∇u, with a unit cell's mean, in UFL.")
     stress = _field("stress", "The Cauchy stress σ = C (ε − ε*), in UFL.")
     double_stress = _field("double_stress", "The double stress, conjugate to the strain gradient, in UFL.")
     pressure = _field("pressure", "The pressure, in UFL.")
@@ -126,6 +126,7 @@ class Solution:
         """
         with self._reading() as response:
             values = evaluate(response.u, response.u, points)
+            values += np.reshape(points, values.shape) @ response.mean_strain()
         return self._taped("at", points, values)
 
     def stress_at(self, points: ArrayLike) -> np.ndarray:

@@ -108,9 +108,15 @@ def test_lack_of_room_is_a_plain_error(saved):
 
 def test_later_version(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["firedrake_sge"] = json.dumps({"version": 3})
-    with pytest.raises(ValueError, match="saved.h5.*format version 3.*upgrade"):
+        file.attrs["firedrake_sge"] = json.dumps({"version": 4})
+    with pytest.raises(ValueError, match="saved.h5.*format version 4.*upgrade"):
         load(saved)
+
+
+def test_a_field_of_a_later_release(tmp_path):
+    holding(random_field(unit_mesh(2, 1)), fields={"charge": 1.0}).save(tmp_path / "later.h5")
+    with pytest.raises(ValueError, match="later.h5.*does not know its field 'charge'.*upgrade"):
+        load(tmp_path / "later.h5")
 
 
 def test_files_of_other_kinds(tmp_path):

@@ -51,3 +51,15 @@ def test_format_2(tmp_path):
     )
     solution.write(tmp_path / "out.vtu")
     assert_allclose(meshio.read(tmp_path / "out.vtu").cell_data["error"][0], 1 / 12)
+
+
+def test_format_3():
+    """A unit cell of two classical layers, μ = 1 for x < 1/2 and 3 beyond, under a unit mean shear."""
+    solution = sge.load(Path(__file__).parents[1] / "data" / "solution-format-3.h5")
+    points = np.random.default_rng(0).uniform(size=(20, 2))
+    x, y = points.T
+    periodic = 0.125 - abs(x - 0.5) / 2
+    assert_allclose(solution.at(points + (0, 2)), np.column_stack([(y + 2) / 2, x / 2 + periodic]), atol=1e-10)
+    assert_allclose(solution.stress_at(points), np.broadcast_to([[0, 1.5], [1.5, 0]], (20, 2, 2)), atol=1e-10)
+    assert fd.assemble(solution.strain[0, 1] * fd.dx(degree=2)) == pytest.approx(0.5)
+    assert solution.energy() == pytest.approx(0.75)
