@@ -3,6 +3,7 @@
 The names below are the public interface; docs/interface.md describes it.
 """
 
+from .analyses.cells import unit_cell
 from .analyses.modes import modes
 from .analyses.static import solve, solve_cases
 from .elements import interpolate
@@ -53,4 +54,5 @@ __all__ = [
     "read_mesh",
     "solve",
     "solve_cases",
+    "unit_cell",
 ]

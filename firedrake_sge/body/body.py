@@ -9,7 +9,6 @@ import ufl
 from ..compilation import compile_together
 from ..families import Family
 from ..forms.discretisation import Discretisation
-from ..model.law import INCOMPRESSIBLE
 from ..model.scheme import Scheme
 from ..model.tensors import Expr, as_ufl
 from ..parallel import gather
@@ -47,7 +46,7 @@ class Body:
         lmbda, self.shear = map(placement.coefficients.cell_mean, ("lmbda", "mu"))
         self.pressure_scale: np.ndarray = np.maximum(lmbda, self.shear)
         if like:
-            self.pressure_scale = np.where(lmbda < INCOMPRESSIBLE / 2 * self.shear, like.pressure_scale, lmbda)
+            self.pressure_scale = np.where(placement.coefficients.is_incompressible, lmbda, like.pressure_scale)
 
     def serves(self, placement: Placement) -> bool:
         """Whether its matrix is that of another eigenstrain's `placement` too."""

@@ -8,7 +8,6 @@ import numpy as np
 import ufl
 
 from ..model.conditions import Clamped
-from ..model.law import INCOMPRESSIBLE
 from ..model.tensors import Expr
 from ..placement import Placement
 from .dilatation_terms import DilatationTerms
@@ -24,8 +23,7 @@ class VolumeData:
     ) -> None:
         self._placement, self._terms, self._data, self._free = placement, terms, data, free
         self._ds, self._dS = (measure(name, placement.mesh, degree) for name in ("ds", "dS"))
-        coefficients = placement.coefficients
-        self._is_rigid = coefficients.cell_mean("lmbda") >= INCOMPRESSIBLE / 2 * coefficients.cell_mean("mu")
+        self._is_rigid = placement.coefficients.is_incompressible
         # An infinite λ would blow up the rounding in data that keep the volume.
         self._yields = placement.skeleton.cell_field(~self._is_rigid)
 

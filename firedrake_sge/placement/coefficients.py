@@ -102,6 +102,11 @@ class Coefficients:
     def is_infinite(self, material: Material) -> bool:
         return _is_infinite(material.mu, material.lmbda)
 
+    @property
+    def is_incompressible(self) -> np.ndarray:
+        """For each cell."""
+        return self.cell_mean("lmbda") >= INCOMPRESSIBLE / 2 * self.cell_mean("mu")
+
     def _samples(self, name: str) -> np.ndarray:
         return self.regions.on_cells(self.fields[name])
 

@@ -13,7 +13,7 @@ from ..body.transfer import moved
 from ..mesh import refine
 from ..parallel import gather
 from ..progress import logger, quietly, warn
-from .estimate import estimates
+from .estimate import combined, estimates
 from .marking import cells_at, gain_to_aim_at, marking
 
 # Refinement has stalled if this many steps have not cut the error by a tenth.
@@ -39,13 +39,13 @@ def check_targets(estimate_error: bool, tolerance: float | None, max_unknowns: i
 
 
 class Step:
-    """The solves on one mesh. Its `estimate` is that of the case with the largest error."""
+    """The solves on one mesh. Its `estimate` stands for all cases, and has the largest of their `errors`."""
 
     def __init__(self, problem: Problem, check: bool = True) -> None:
         self.problem, self.equilibria = problem, problem.solve(check, for_refinement=True)
         self.body, found = self.equilibria[0].body, estimates(self.equilibria)
         self.errors = [estimate.relative for estimate in found]
-        self.estimate = found[np.argmax(self.errors)]
+        self.estimate = combined(found)
 
 
 class _Record:

@@ -31,6 +31,14 @@ class Estimate:
     shares: fd.Function
 
 
+def combined(parts: Sequence[Estimate]) -> Estimate:
+    """Each has the more say in the shares, the larger its error is."""
+    weights, shares = np.square([part.relative for part in parts]), parts[0].shares.copy(deepcopy=True)
+    if weights.any():
+        shares.dat.data[:] = weights / weights.sum() @ [part.shares.dat.data_ro for part in parts]
+    return Estimate(max(part.relative for part in parts), math.hypot(*(part.absolute for part in parts)), shares)
+
+
 def estimates(equilibria: Sequence[Equilibrium]) -> list[Estimate]:
     """For those of one body. Each also goes into its equilibrium's record."""
     body = Body(equilibria[0].body.placement, equilibria[0].body.family.richer(), Scheme())

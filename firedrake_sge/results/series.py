@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Iterable, Sequence
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -55,3 +55,29 @@ class Modes(Sequence[Solution]):
     def _repr_html_(self) -> str:
         rows = enumerate((frequency, 2 * np.pi * frequency) for frequency in self._frequencies)
         return _table("Modes", ("Index", "Frequency", "Angular frequency"), rows)
+
+
+class UnitCell(Sequence[Solution]):
+    """A `Solution` for each unit mean strain. Column k of `stiffness` is the mean stress of solution k."""
+
+    def __init__(self, solutions: Sequence[Solution], stiffness: np.ndarray, names: Sequence[str]) -> None:
+        self._solutions, self._stiffness, self._names = tuple(solutions), stiffness, names
+
+    @property
+    def stiffness(self) -> np.ndarray:
+        return self._stiffness.copy()
+
+    def __len__(self) -> int:
+        return len(self._solutions)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._solutions[index]
+
+    def _shown(self) -> np.ndarray:
+        return np.where(np.abs(self._stiffness) > 1e-10 * np.abs(self._stiffness).max(), self._stiffness, 0)
+
+    def __repr__(self) -> str:
+        return f"<UnitCell: stiffness\n{np.array2string(self._shown(), precision=6, max_line_width=120)}>"
+
+    def _repr_html_(self) -> str:
+        return _table("Mean stiffness", ("", *self._names), zip(self._names, self._shown(), strict=True))
