@@ -54,37 +54,44 @@ gmsh.finalize()
 mesh = sge.read_mesh(results / "cell.msh", periodic=True)
 
 # %% [markdown]
-# ## A mean strain
+# ## The mean stiffness
 #
-# The displacement is $E x$ plus a periodic part. Solving for the periodic part alone makes the mean strain $E$ the
-# eigenstrain $-E$; the stresses and the energy are those of the whole. `Floating` takes away the translations.
+# `unit_cell` gives the cell each unit mean strain in turn: 11, 22, and the engineering shear 12. The mean stresses are
+# the columns of the stiffness.
 
 # %%
 lame = {"fibre": (30.0, 20.0), "matrix": (1.0, 1.5)}  # μ and λ
 
 
-def stretch(iota):
-    materials = {name: sge.Material(mu, lmbda, iota) for name, (mu, lmbda) in lame.items()}
-    return sge.solve(mesh, materials, bcs=[sge.Floating()], eigenstrain=-np.diag([1.0, 0.0]))
+def homogenise(iota):
+    return sge.unit_cell(mesh, {name: sge.Material(mu, lmbda, iota) for name, (mu, lmbda) in lame.items()})
 
 
-figure, panels = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-for axes, iota in zip(panels, (0.0, 0.1), strict=True):
-    cell = stretch(iota)
-    cell.plot(1 + cell.strain[0, 0], axes=axes, label=r"$\varepsilon_{xx}$", vmin=0, vmax=2.5)
-    axes.set_title(rf"$\iota$ = {iota:g}")
+cells = {iota: homogenise(iota) for iota in (0.0, 0.1)}
+cells[0.1]  # noqa: B018
+
+# %% [markdown]
+# Each of the three is a `Solution`, with the mean strain in its fields. Classically the soft matrix takes nearly all of
+# a stretch. The material length spreads it into the fibre.
+
+# %%
+figure, panels = plt.subplots(2, 2, figsize=(10, 8), layout="constrained")
+for (upper, lower), (iota, (stretched, _, sheared)) in zip(panels.T, cells.items(), strict=True):
+    stretched.plot(stretched.strain[0, 0], axes=upper, label=r"$\varepsilon_{xx}$", vmin=0, vmax=2.5)
+    sheared.plot(2 * sheared.strain[0, 1], deformed=0.3, axes=lower, label=r"$2\varepsilon_{xy}$", vmin=0, vmax=2.5)
+    upper.set_title(rf"$\iota$ = {iota:g}")
 figure.savefig(results / "strain.png", dpi=150)
 
 # %% [markdown]
 # ## Stiffness against size
 #
-# The modulus is twice the energy. A large cell has the classical one. In a very small cell the strain is uniform, which
-# gives Voigt's mean of the two moduli.
+# A large cell has the classical modulus. In a very small cell the strain is uniform, which gives Voigt's mean of the
+# two moduli.
 
 # %%
 sizes = np.logspace(-1, 2, 7)
-moduli = np.array([2 * stretch(1 / size).energy() for size in sizes])
-classical = 2 * stretch(0.0).energy()
+moduli = np.array([homogenise(1 / size).stiffness[0, 0] for size in sizes])
+classical = cells[0.0].stiffness[0, 0]
 shares, own_moduli = (
     np.array([np.pi * radius**2, 1 - np.pi * radius**2]),
     np.array([2 * mu + lmbda for mu, lmbda in lame.values()]),
