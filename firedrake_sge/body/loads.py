@@ -35,7 +35,8 @@ class AppliedLoads:
         self, body: Body, case: LoadCase, name: object = None, *, with_totals: bool = True, with_idle: bool = False
     ) -> None:
         self.body, self.case, self.name, self._with_totals = body, case, name, with_totals
-        self.layout, self.eigenstrain = body.placement.layout.under(case.bcs), body.placement.eigenstrain(case.eigenstrain)
+        self.layout = body.placement.layout.under(case.bcs)
+        self.eigenstrain = body.placement.eigenstrain(case.eigenstrain)
         self.terms = terms = LoadTerms(body.terms, self.layout, case.body_force, self.eigenstrain, with_idle)
         v = fd.TestFunction(body.space)
         self._work, self._initial_work = terms.loads.work(v), terms.initial_work(v)
