@@ -11,7 +11,7 @@ from .meshes import gmsh_model
 
 
 def porous_cell(dim: int, radius: float, size: float) -> fd.MeshGeometry:
-    """With Gmsh's `size` as the largest. For one rank."""
+    """With Gmsh's `size` at all corners. For one rank."""
     with tempfile.TemporaryDirectory() as folder:
         with gmsh_model(path := Path(folder) / "cell.msh", dim) as gmsh:
             shapes = gmsh.model.occ
@@ -25,5 +25,5 @@ def porous_cell(dim: int, radius: float, size: float) -> fd.MeshGeometry:
                 shift = np.eye(4)
                 shift[axis, 3] = 1
                 gmsh.model.mesh.setPeriodic(dim - 1, far, near, shift.ravel())
-            gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+            gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size)
         return read_mesh(path, periodic=True)

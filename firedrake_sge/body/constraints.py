@@ -40,7 +40,7 @@ class Constraints:
     @cached_property
     def translations(self) -> np.ndarray:
         """The owned degrees of freedom of the unit translation along each axis."""
-        return along_each_axis(self._translation, self._direction)
+        return _along_each_axis(self._translation, self._direction)
 
     def held(self) -> PETSc.Vec:
         held = self.holds.held.astype(float).ravel()
@@ -51,7 +51,7 @@ class Constraints:
     def values(self, data: BoundaryData) -> PETSc.Vec:
         displaced, rolled = self._varying(data)
         whole = {c: fd.assemble(interpolation).dat.data_ro for c, interpolation in displaced.items()}
-        along_axes = {c: along_each_axis(interpolation, self._direction) for c, interpolation in rolled.items()}
+        along_axes = {c: _along_each_axis(interpolation, self._direction) for c, interpolation in rolled.items()}
         whole |= {c: np.tensordot(g, self.translations, 1) for c, g in data.numbers("displacement")}
         along_axes |= {c: g * self.translations for c, g in data.numbers("normal_displacement")}
         # Where two supports meet, the later one wins.
@@ -83,7 +83,7 @@ class Constraints:
         return from_owned_rows(rows, self._layout_vector)
 
 
-def along_each_axis(interpolation: ufl.Interpolate, direction: fd.Constant) -> np.ndarray:
+def _along_each_axis(interpolation: ufl.Interpolate, direction: fd.Constant) -> np.ndarray:
     """The owned degrees of freedom of a field that has the factor `direction`, with each unit vector for that."""
     fields = []
     for axis in np.eye(len(direction)):

@@ -23,7 +23,6 @@ from ..placement.skeleton import format_point
 from ..placement.supports import LoosePart, loose_parts, refuse_loose, spins
 from ..solvers import Loading
 from ..solvers.algebra import vector_of
-from .constraints import along_each_axis
 
 # Of the loads' size. Quadrature and rounded coordinates leave less.
 _IN_BALANCE = 1e-5
@@ -112,11 +111,11 @@ class FloatingParts:
             chosen = _most_independent(gather(self._comm, shapes[:, best].T).T, count) - start
             held.array[free[best[chosen[(chosen >= 0) & (chosen < len(best))]]]] = 1
 
-    def check_balance(self, force: PETSc.Vec) -> None:
+    def check_balance(self, force: PETSc.Vec, shifts: np.ndarray) -> None:
+        """`shifts` are the unit translations."""
         for modes in self._modes:
             part, d, forces = modes.part, len(modes.part.centre), force.array_r[modes.dofs]
-            self._spin.assign(np.zeros((d, d)))
-            translations = along_each_axis(self._shape, self._shift).reshape(d, -1)[:, modes.dofs]
+            translations = shifts.reshape(d, -1)[:, modes.dofs]
             net, size = (
                 self._comm.allreduce(modes.shapes @ forces),
                 self._comm.allreduce(np.abs(translations * forces).sum()),

@@ -23,6 +23,8 @@ class Rules:
     facet: int | None
     dilatation: int
     load: int
+    #: For loads that are numbers.
+    uniform_load: int
 
 
 @dataclass(frozen=True)

@@ -25,15 +25,16 @@ class HuangTang(Family):
         return 2 * dimension + 1
 
     def rules(self, dimension: int, scheme: Scheme, is_uniform: bool) -> Rules:
-        bubble, load = 2 * dimension + 1, min(4 * dimension + 4, 14)
+        bubble = 2 * dimension + 1
         exact, extra = 2 * (bubble - 1), 0 if is_uniform else 2
+        loads = min(4 * dimension + 4, 14), bubble
         if isinstance(scheme, PublishedScheme):
-            return Rules(exact, exact - 2, exact, 2 if is_uniform else exact, load)
+            return Rules(exact, exact - 2, exact, 2 if is_uniform else exact, *loads)
         if dimension == 2:
             # With fewer points a triangle's bubbles are far too soft.
-            return Rules(exact, exact - 2, None, 2 + extra, load)
+            return Rules(exact, exact - 2, None, 2 + extra, *loads)
         # Exact for a bubble against a quadratic, which is all that the patch test needs.
-        return Rules(bubble + extra, 5 + extra, None, 2 + extra, load)
+        return Rules(bubble + extra, 5 + extra, None, 2 + extra, *loads)
 
     def penalty(self, dimension: int, scheme: Scheme) -> float:
         return scheme.penalty

@@ -51,7 +51,8 @@ class Lagrange(Family):
 
     def rules(self, dimension: int, scheme: Scheme, is_uniform: bool) -> Rules:
         exact = 2 * self.degree - (2 if is_uniform else 0)
-        return Rules(exact, max(exact - 2, 0), exact, exact, 2 * self.degree + 6)
+        load = 2 * self.degree + 6
+        return Rules(exact, max(exact - 2, 0), exact, exact, load, self.degree if is_uniform else load)
 
     def penalty(self, dimension: int, scheme: Scheme) -> float:
         if isinstance(scheme.penalty, DefaultPenalty):

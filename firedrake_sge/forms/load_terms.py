@@ -24,7 +24,7 @@ class LoadTerms:
     ) -> None:  # fmt: skip
         self._body, self.data = body, BoundaryData(layout, body.live, with_idle)
         placement, facets = body.placement, body.facets
-        self.loads = Loads(placement, self.data, body_force, body.rules.load, body.weights if facets.by_means else None)
+        self.loads = Loads(placement, self.data, body_force, body.rules, body.weights if facets.by_means else None)
         self.support_data = SupportData(placement, self.data, facets)
         self.eigenstrain = self.volume_data = None
         if eigenstrain:

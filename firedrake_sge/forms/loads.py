@@ -10,6 +10,7 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.apply_restrictions import apply_restrictions
 
+from ..families import Rules
 from ..model.conditions import vector_data
 from ..model.tensors import Expr, as_ufl
 from ..placement import Kind, Placement
@@ -41,16 +42,17 @@ class Loads:
     """`ridge_weights` is None for a scheme without ridge terms."""
 
     def __init__(
-        self, placement: Placement, data: BoundaryData, body_force: object, degree: int, ridge_weights: Weights | None
+        self, placement: Placement, data: BoundaryData, body_force: object, rules: Rules, ridge_weights: Weights | None
     ) -> None:
         layout, d = data.layout, placement.skeleton.dimension
         self._placement, self._data, self._mesh, self._weights = placement, data, placement.mesh, ridge_weights
-        self._dx, self._ds = (measure(name, self._mesh, degree) for name in ("dx", "ds"))
+        self._ds, self._table_ds = (measure("ds", self._mesh, degree) for degree in (rules.load, rules.uniform_load))
         self._body_force = vector_data("body_force", np.ones(d) if data.with_idle else body_force, d)
         layout.check_data("body_force", self._body_force)
         numbers = None if data.live or self._body_force is None else uniform_value(self._body_force)
         if numbers is not None:
             self._body_force = as_ufl(numbers)
+        self._dx = measure("dx", self._mesh, rules.load if numbers is None else rules.uniform_load)
         self._line_forces = [(placement.ridges.load_shares(load), force) for load, force in data.varying("force")]
         # Each gives a line force, as one side of a facet sees it.
         self._known = [
@@ -75,7 +77,8 @@ class Loads:
         terms = [] if self._body_force is None else [dot(self._body_force, v) * self._dx]
         if data.has_table(*works_on, "force"):
             on_surface = sum(ufl.inner(data.table(name, w.ufl_shape), w) for name, w in works_on.items())
-            terms.append(on_surface * self._ds + dot(self._tabled_line_force(), v) * ridge_measure("ds", self._mesh))
+            on_ridges = dot(self._tabled_line_force(), v)
+            terms.append(on_surface * self._table_ds + on_ridges * ridge_measure("ds", self._mesh))
         for name, w in works_on.items():
             terms += [ufl.inner(data.masked(*given), w) * self._ds for given in data.varying(name)]
         terms += [concentrated_work(shares, force, v) for shares, force in self._line_forces]

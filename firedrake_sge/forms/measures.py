@@ -1,5 +1,7 @@
 """The integration measures."""
 
+from functools import cached_property
+
 import FIAT
 import firedrake as fd
 import numpy as np
@@ -14,7 +16,7 @@ from .symmetric_rules import DEGREES, symmetric_rule
 
 
 class _Rule(QuadratureRule):
-    @property
+    @cached_property
     def ufl_signature(self) -> str:
         return repr(self)
 

@@ -19,7 +19,7 @@ from firedrake_sge.progress import logger
 
 MATERIAL = sge.Material(1, 1.5, 0.1)
 # Gmsh's sizes for some 20,000 unknowns.
-CELL_SIZES, BRACKET_SIZES = {"HT": 0.22, "P3": 0.15}, {"HT": 0.38, "P3": 0.3}
+CELL_SIZES, BRACKET_SIZES = {"HT": 0.2, "P3": 0.16}, {"HT": 0.38, "P3": 0.3}
 
 
 def _seconds(job: Callable[[fd.MeshGeometry], object], make_mesh: Callable[[], fd.MeshGeometry]) -> float:
