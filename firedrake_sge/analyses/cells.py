@@ -82,12 +82,13 @@ def unit_cell(
 def _volume(mesh: fd.MeshGeometry) -> float:
     periods = Geometry(mesh).periods
     if len(periods) < mesh.geometric_dimension:
-        found = f"repeats along {' and '.join(map(format_point, periods))} alone" if len(periods) else "is not periodic"
+        along = " and ".join(format_point(step * np.sign(step[np.abs(step).argmax()])) for step in periods)
+        found = f"repeats along {along} alone" if along else "is not periodic"
         own = "PeriodicRectangleMesh" if mesh.geometric_dimension == 2 else "PeriodicBoxMesh"
         raise ValueError(
             f"unit_cell needs a mesh that is periodic in every direction, and this one {found}. Use Firedrake's {own}, "
             "or declare each pair of opposite sides periodic in Gmsh (setPeriodic) and call "
-            "read_mesh(path, periodic=True). Some material must cross each side"
+            "read_mesh(path, periodic=True). It must be three cells wide, and some material must cross each side"
         )
     return abs(np.linalg.det(periods))
 

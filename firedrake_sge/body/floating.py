@@ -111,8 +111,8 @@ class FloatingParts:
             chosen = _most_independent(gather(self._comm, shapes[:, best].T).T, count) - start
             held.array[free[best[chosen[(chosen >= 0) & (chosen < len(best))]]]] = 1
 
-    def check_balance(self, force: PETSc.Vec, shifts: np.ndarray) -> None:
-        """`shifts` are the unit translations."""
+    def check_balance(self, force: PETSc.Vec, shifts: np.ndarray, gross: float) -> None:
+        """`shifts` are the unit translations. Loads of the size `gross` may have cancelled, and left their rounding."""
         for modes in self._modes:
             part, d, forces = modes.part, len(modes.part.centre), force.array_r[modes.dofs]
             translations = shifts.reshape(d, -1)[:, modes.dofs]
@@ -120,7 +120,7 @@ class FloatingParts:
                 self._comm.allreduce(modes.shapes @ forces),
                 self._comm.allreduce(np.abs(translations * forces).sum()),
             )
-            if np.linalg.norm(net) > _IN_BALANCE * size:
+            if np.linalg.norm(net) > max(_IN_BALANCE * size, 1e-14 * gross):
                 loads = part.motions @ net
                 moment = format_point(loads[d:] * part.size, size * part.size)
                 raise ValueError(

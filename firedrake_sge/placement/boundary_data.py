@@ -53,6 +53,12 @@ class BoundaryData:
             table.dat.data[skeleton.facet[self.layout.rows[condition]]] += value
         return table
 
+    def gross_force(self) -> float:
+        """What the surface loads that are numbers would add up to, if none cancelled another. Collective."""
+        skeleton, loads = self.layout.skeleton, self.numbers("traction") + self.numbers("pressure")
+        sizes = (np.linalg.norm(value) * skeleton.area[self.layout.rows[load]].sum() for load, value in loads)
+        return skeleton.comm.allreduce(float(sum(sizes)))
+
     def masked(self, condition: Condition, data: Expr) -> Expr:
         """For the whole boundary. Data need not be defined off their own facets."""
         mask = self.layout.skeleton.facet_field(np.ones(()), self.layout.rows[condition])

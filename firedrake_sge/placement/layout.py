@@ -78,10 +78,11 @@ class Layout:
             if common is None:
                 raise ValueError(
                     f"{given} is none of the supports in bcs. A load case can only give other values to one of those: "
-                    "the same kind of support, on the whole of the same place"
+                    "the same kind of support, on the whole of the same place, holding the same components. Put any "
+                    "other, and Floating(), in bcs"
                 )
             if values.setdefault(common, given) is not given:
-                raise ValueError(f"{values[common]} and {given} both give values to {common}")
+                raise ValueError(f"Two of its supports both give values to {common}. List it once")
         # A copy, as a load may be among the common ones too, and then counts twice.
         loads = [copy.copy(condition) for condition in bcs if isinstance(condition, Load)]
         return Layout(self.skeleton, self.conditions + loads, values) if bcs else self

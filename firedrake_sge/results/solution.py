@@ -54,6 +54,7 @@ class Solution:
         self._response, self._snapshot = response, Snapshot(response.u)
         self._point_reactions = [(tuple(map(float, at)), np.array(f, float)) for at, f in record.point_reactions]
         # Counted now, because a summary may be printed on one rank alone.
+        self._mean_strain = response.mean_strain()
         self._unknowns = response.u.function_space().dim()
         self._cells = self.mesh.comm.allreduce(self.mesh.cell_set.size)
 
@@ -126,7 +127,7 @@ class Solution:
         """
         with self._reading() as response:
             values = evaluate(response.u, response.u, points)
-            values += np.reshape(points, values.shape) @ response.mean_strain()
+            values += np.reshape(points, values.shape) @ self._mean_strain
         return self._taped("at", points, values)
 
     def stress_at(self, points: ArrayLike) -> np.ndarray:
@@ -202,6 +203,8 @@ class Solution:
         figures = {"Energy": f"{self._record.energy:.6g}"}
         if self._record.frequency is not None:
             figures["Frequency"] = f"{self._record.frequency:.6g}"
+        if self._mean_strain.any():
+            figures["Mean strain"] = str((self._mean_strain.round(12) + 0.0).tolist())
         if self.error is not None:
             figures["Estimated error"] = f"{100 * self.error:.3g} %"
         return figures

@@ -170,6 +170,11 @@ def test_floating_refuses_loads_that_are_not_in_balance(loads, message, eigenstr
         sge.solve(unit_mesh(2, 2), MATERIAL, bcs=[sge.Floating(), *loads], eigenstrain=eigenstrain)
 
 
+def test_loads_that_cancel_but_for_rounding_are_in_balance():
+    bcs = [sge.Floating(), sge.Pressure(2, 0.3), sge.Traction(2, (0.1 + 0.2, 0))]
+    assert abs(sge.solve(unit_mesh(2, 2), MATERIAL, bcs=bcs).at(POINTS)).max() < 1e-14
+
+
 def test_a_moved_support_does_not_hide_a_load_that_is_not_in_balance():
     mesh = unit_mesh(2, 2)
     bcs = [sge.Floating(), sge.Roller(1, 1e7), sge.Traction(2, (0, 1))]

@@ -123,6 +123,7 @@ def test_points_plots_and_files_show_the_mean_strain(tmp_path):
     for sheared in (cell[2], sge.load(tmp_path / "sheared.h5")):
         assert_allclose(sheared.at([(0.3, 0.8), (4.3, -1)]), [(0.4, 0.15), (-0.5, 2.15)], atol=1e-10)
         assert_allclose(sheared.stress_at((0.3, 0.8)), [[0, 1.5], [1.5, 0]], atol=1e-10)
+        assert "mean strain [[0.0, 0.5], [0.5, 0.0]]" in repr(sheared)
         sheared.write(tmp_path / "sheared.vtu")
         grid = meshio.read(tmp_path / "sheared.vtu")
         assert_allclose(grid.point_data["displacement"], grid.points[:, [1, 0, 2]] / 2, atol=1e-10)
@@ -137,7 +138,8 @@ def test_points_plots_and_files_show_the_mean_strain(tmp_path):
     ("mesh", "options", "message"),
     [
         (lambda: fd.UnitSquareMesh(3, 3), {}, r"is not periodic.*PeriodicRectangleMesh.*periodic=True"),
-        (lambda: fd.PeriodicUnitSquareMesh(3, 3, "x"), {}, r"repeats along \(-?1, 0\) alone"),
+        (lambda: fd.PeriodicUnitSquareMesh(3, 3, "x"), {}, r"repeats along \(1, 0\) alone"),
+        (lambda: fd.PeriodicUnitSquareMesh(2, 2), {}, "three cells wide"),
         (lambda: fd.PeriodicUnitSquareMesh(3, 3), {"material": sge.Material(1, math.inf, 0)}, "stiffness is infinite"),
         (lambda: fd.PeriodicUnitSquareMesh(3, 3), {"bcs": sge.Pressure(1, 1)}, r"takes no Pressure\(1\)"),
         (lambda: fd.PeriodicUnitSquareMesh(3, 3), {"max_unknowns": 100}, "needs a tolerance"),
