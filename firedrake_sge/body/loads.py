@@ -82,7 +82,8 @@ class AppliedLoads:
         body = self.body
         with in_case(self.name):
             # The initial force is in balance by itself, and would only hide a load that is not.
-            body.floating.check_balance(self.applied_force, body.constraints.translations, self.terms.data.gross_force())
+            gross = self.terms.data.gross_force()
+            body.floating.check_balance(self.applied_force, body.constraints.translations, gross)
             values = body.constraints.values(self.terms.data)
         eigenstrain = self.eigenstrain if body.terms.dilatation else None
         return Loading(

@@ -53,7 +53,8 @@ class Layout:
 
     def __init__(self, skeleton: Skeleton, bcs: Conditions, values: Mapping | None = None) -> None:
         self.skeleton = skeleton
-        self.conditions = as_conditions(bcs)
+        # Conditions are told apart by identity, and a load that is listed twice counts twice.
+        self.conditions = [copy.copy(c) if isinstance(c, Load) else c for c in as_conditions(bcs)]
         self.rows: dict[Condition, np.ndarray] = {c: self.select(c.where) for c in self.of_class(SurfaceCondition)}
         self.data = {c: (values or {}).get(c, c).data(skeleton.dimension) for c in self.conditions}
         for condition, arguments in self.data.items():
@@ -83,8 +84,7 @@ class Layout:
                 )
             if values.setdefault(common, given) is not given:
                 raise ValueError(f"Two of its supports both give values to {common}. List it once")
-        # A copy, as a load may be among the common ones too, and then counts twice.
-        loads = [copy.copy(condition) for condition in bcs if isinstance(condition, Load)]
+        loads = [condition for condition in bcs if isinstance(condition, Load)]
         return Layout(self.skeleton, self.conditions + loads, values) if bcs else self
 
     def _holds_alike(self, common: Condition, other: Condition) -> bool:

@@ -74,6 +74,15 @@ def test_numbers_act_as_the_same_data_in_functions(element, lmbda, name):
         assert abs(quantity(tabled) - quantity(given)).max() < 1e-8 * max(1, abs(quantity(given)).max())
 
 
+@pytest.mark.parametrize(
+    "load",
+    [sge.PointForce((1, 1), (1, 0)), sge.LineForce((2, 4), (1, 0)), sge.Traction(2, (1, 0)), sge.Pressure(2, -1)],
+)
+def test_a_load_that_is_listed_twice_counts_twice(load):
+    solution = sge.solve(distorted_mesh(2, 3), sge.Material(1, 1, 0.3), bcs=[sge.Clamped(1), load, load])
+    assert solution.reaction(1) == pytest.approx([-2, 0], abs=1e-9)
+
+
 def test_numbers_and_functions_add_up():
     mesh = distorted_mesh(2, 3)
     pull = uniform_function(mesh, (2, 0))
