@@ -49,9 +49,8 @@ class VolumeData:
 
     def clamp_checks(self) -> list[ufl.Form]:
         """What `check_volume_is_kept` assembles on the boundary."""
-        placement, data = self._placement, self._data
-        clamped = self._rigid_rows() & placement.layout.covered_by(Clamped)
-        if self._on_clamps is None or not placement.skeleton.anywhere(clamped):
+        data = self._data
+        if self._on_clamps is None or not self._placement.skeleton.anywhere(self._rigid_rows()):
             return []
         size = 0 if data.gradient is None else ufl.inner(ufl.sym(data.gradient), ufl.sym(data.gradient))
         motion = 0 if data.displacement is None else ufl.dot(data.displacement, data.displacement)
@@ -63,7 +62,7 @@ class VolumeData:
         placement, skeleton = self._placement, self._placement.skeleton
         is_rigid = self._rigid_rows()
         clamped = is_rigid & placement.layout.covered_by(Clamped)
-        for squares in self.clamp_checks():
+        for squares in self.clamp_checks() if skeleton.anywhere(clamped) else []:
             if self._exceeds(squares, clamped):
                 wanted = "zero" if self._free is None else "the trace of the eigenstrain"
                 raise ValueError(

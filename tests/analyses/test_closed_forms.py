@@ -127,7 +127,8 @@ def test_a_classical_region_beside_a_gradient_one():
     ("d", "n", "iota", "rate"),
     [
         *((2, 16, iota, rate) for iota, rate in [(1, 0.85), (1e-2, 1), (0, 1.85)]),
-        *(pytest.param(3, 4, iota, rate, marks=pytest.mark.slow) for iota, rate in [(1, 0.4), (1e-2, 1), (0, 1)]),
+        # At iota = 1 the error on fewer cells is hardly below the field's own norm.
+        *(pytest.param(3, *case, marks=pytest.mark.slow) for case in [(6, 1, 0.4), (4, 1e-2, 1), (4, 0, 1)]),
     ],
 )
 def test_the_error_of_a_divergence_free_field_does_not_depend_on_lambda(d, n, iota, rate):
