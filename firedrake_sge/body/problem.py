@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import firedrake as fd
 
@@ -24,7 +24,7 @@ class Given(NamedTuple):
     material: Materials
     bcs: Sequence[Condition]
     #: By name. A lone case may have None.
-    cases: Mapping[object, LoadCase]
+    cases: Mapping[Any, LoadCase]
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def rows(element: str) -> Iterator[Row]:
 
     part, forces = partial(bracket, BRACKET_SIZES[element]), np.random.default_rng(0).normal(size=(10, 2, 3))
     cases = {k: sge.LoadCase(sge.Traction("tip", t), body_force=k % 2 * f) for k, (t, f) in enumerate(forces)}
-    options = {"material": MATERIAL, "element": element, "solver": "direct"}
+    options: dict = {"material": MATERIAL, "element": element, "solver": "direct"}
     plain, ten = partial(sge.solve, bcs=BCS, **options), partial(sge.solve_cases, cases=cases, bcs=BCS[0], **options)
     unknowns = named_family(element, mesh := part()).space(mesh).dim()
     yield _row("ten cases", element, unknowns, _seconds(plain, part), _seconds(ten, part))
