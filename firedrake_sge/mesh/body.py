@@ -7,7 +7,7 @@ import numpy as np
 from .contents import Contents, MeshFileError, check_cell_count, describe_point
 from .shapes import Block
 
-_FLATNESS = 1e-9  # of the body's size
+_FLATNESS = 1e-6  # of the body's size; single precision and a mesher's tolerance leave less
 _FEWEST_SIMPLICES = {"quadrilaterals": 2, "pyramids": 2, "prisms": 3, "hexahedra": 6}
 
 

@@ -18,7 +18,7 @@ _FACETS_AT_A_TIME = 10_000
 
 def find_contact(mesh: Simplices) -> np.ndarray | None:
     """A point where one exterior facet lies on another, or where two parts have a node each; None if there is none."""
-    part = _part_of_vertex(mesh)
+    part = part_of_vertex(mesh)
     facet_part = part[mesh.exterior_facets[:, 0]]
     points = positive_points(mesh.points)
     corners = points[mesh.exterior_facets]
@@ -55,7 +55,7 @@ def positive_points(points: np.ndarray) -> np.ndarray:
     return points + (np.ptp(points, axis=0).max() - points.min(axis=0))
 
 
-def _part_of_vertex(mesh: Simplices) -> np.ndarray:
+def part_of_vertex(mesh: Simplices) -> np.ndarray:
     first, others = np.repeat(mesh.cells[:, 0], mesh.dimension), mesh.cells[:, 1:].ravel()
     links = coo_array((np.ones(len(first), bool), (first, others)), shape=(len(mesh.points),) * 2)
     return connected_components(links, directed=False)[1]

@@ -46,6 +46,7 @@ class Contents:
     periodic_links: list[PeriodicLink] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # warnings; each continues "FILE: "
     how_to_join: str = "join them in the mesher and mesh again"  # advice for parts that only touch
+    why_empty: str = ""  # the usual cause of a name without elements, as a sentence
 
     @property
     def dimension(self) -> int:
@@ -103,11 +104,14 @@ def element_dimensions(blocks: list[Block]) -> np.ndarray:
 def tagged_groups(blocks: list[Block], tags: np.ndarray, names: Mapping[tuple[int, int], str]) -> list[Group]:
     """The groups given by one tag an element, where 0 or less is no group; `names` is keyed by dimension and tag."""
     tags = np.where((tags > 0) & (tags <= LARGEST_ID), tags, 0).astype(np.int64)
-    return [
-        Group(elements, names.get((key % 4, key // 4)), key // 4)
-        for key, elements in indices_by_value(4 * tags + element_dimensions(blocks)).items()
-        if key // 4
-    ]
+    members = {(key % 4, key // 4): one for key, one in indices_by_value(4 * tags + element_dimensions(blocks)).items()}
+    groups = [Group(elements, names.get(key), key[1]) for key, elements in members.items() if key[1]]
+    return groups + empty_groups(names.values())
+
+
+def empty_groups(names: Iterable[str | None]) -> list[Group]:
+    """They keep a file's names in sight, so that one that gets no elements is reported."""
+    return [Group(np.empty(0, int), name) for name in names]
 
 
 def check_cell_count(count: int) -> None:

@@ -68,14 +68,15 @@ class Curves:
         ]
         if contents.dimension == 3:
             self._add_inner_edges(split.boxes, split.inner_node)
+        pairs, self._all_middles = (np.concatenate(arrays) for arrays in zip(*self._entries, strict=True))
+        self._positions = Positions(pair_keys(pairs))
 
     def nodes_of(self, simplices: np.ndarray, edges: list[Corners]) -> np.ndarray:
         """For each simplex, the positions of its corners and then of the middles of the given edges."""
-        pairs, middles = (np.concatenate(arrays) for arrays in zip(*self._entries, strict=True))
-        found = Positions(pair_keys(pairs)).find(pair_keys(simplices[:, edges]))
+        found = self._positions.find(pair_keys(simplices[:, edges]))
         corners = self._corner_points[simplices]
         straight = corners[:, edges].mean(axis=2)
-        return np.concatenate([corners, np.where(found[..., None] >= 0, middles[found], straight)], axis=1)
+        return np.concatenate([corners, np.where(found[..., None] >= 0, self._all_middles[found], straight)], axis=1)
 
     def _check_cells_agree(self) -> None:
         pairs, given = self._mid_nodes.pairs, self._points[self._mid_nodes.nodes]

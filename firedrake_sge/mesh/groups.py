@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .contents import Contents, Group, describe_names, element_dimensions
-from .curves import MidNodes
+from .names import composed
 from .node_sets import Surface
 from .pieces import Labels, cut_into_pieces
 from .rows import distinct_rows
-from .shapes import Block
 from .simplices import Simplices
 from .splitting import Split
 
@@ -19,9 +18,9 @@ def label_cells(contents: Contents, mesh: Simplices) -> Labels:
 
 
 def label_facets(
-    split: Split, cells: list[Block], mesh: Simplices, joined: np.ndarray, notes: list[str]
-) -> tuple[np.ndarray, Labels]:
-    """Some facets, by their `joined` vertices, and their labels. `cells` are the file's, before splitting."""
+    split: Split, surface: Surface, mesh: Simplices, joined: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, Labels, np.ndarray]:
+    """Some facets, by their `joined` vertices; their labels; and the id of each exterior facet."""
     contents = split.contents
     is_stray = (element_dimensions(contents.blocks) == mesh.dimension - 1) & (mesh.facet_of_element < 0)
     if strays := [group.name or group.number for group in contents.groups if is_stray[group.elements].any()]:
@@ -36,9 +35,26 @@ def label_facets(
         for group in _restrict(_restrict(contents.groups, mesh.facet_of_element), of_listed)
     ]
     if node_sets := _unrepeated_node_sets(split, mesh, {group.name for group in groups}):
-        surface = Surface(mesh, MidNodes(cells), split.quadrilaterals())
         groups += _restrict(_node_set_groups(node_sets, surface, notes), of_exterior)
-    return candidates[first], cut_into_pieces(len(first), [group for group in groups if len(group.elements)])
+    labels = cut_into_pieces(len(first), [group for group in groups if len(group.elements)])
+    return candidates[first], labels, labels.ids[of_exterior]
+
+
+def note_lost_names(contents: Contents, kept: set[str], notes: list[str]) -> None:
+    """Of the file's groups and node sets. Preprocessors start the names of their own with an underscore."""
+    has_members: dict[str, bool] = {}
+    for given, members in [*((group.name, group.elements) for group in contents.groups), *contents.node_sets.items()]:
+        if (name := composed(given or "")) and name not in kept and "._" not in f".{name}":
+            has_members[name] = has_members.get(name, False) or len(members) > 0
+    if empty := [name for name in has_members if not has_members[name]]:
+        notes.append(
+            f"its groups {describe_names(empty)} have no elements, and are left out. {contents.why_empty}".strip()
+        )
+    if others := [name for name in has_members if has_members[name]]:
+        notes.append(
+            f"its sets {describe_names(others)} give no boundary and no region, and are left out. A set of nodes "
+            "must hold all those of a facet on the boundary, and a set of elements must hold cells or their sides."
+        )
 
 
 def _unrepeated_node_sets(split: Split, mesh: Simplices, boundaries: set[str | None]) -> dict[str, np.ndarray]:

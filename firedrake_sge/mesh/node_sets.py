@@ -30,7 +30,7 @@ class Surface:
             (np.ones(len(facets), bool), (self._corners.ravel(), facets)), shape=(self._node_count, len(self._corners))
         )
         edges = self._corners[:, list(combinations(range(mesh.dimension), 2))]
-        self._mid_nodes = mid_nodes.between(edges)
+        self.mid_nodes = mid_nodes.between(edges)
         self._is_mid_node = np.zeros(self._node_count, bool)
         self._is_mid_node[mid_nodes.nodes] = True
         self._across_diagonal = self._corners_across_diagonals(edges, quadrilaterals)
@@ -42,9 +42,9 @@ class Surface:
         facets = facets[_all_in(self._across_diagonal[facets], nodes)]
         if self._is_mid_node[nodes].any():
             # Some formats have no node in a face's centre in any set; those on the face's own edges tell enough.
-            mid_nodes = np.where(self._across_diagonal[facets, :, 0] < 0, self._mid_nodes[facets], -1)
+            mid_nodes = np.where(self._across_diagonal[facets, :, 0] < 0, self.mid_nodes[facets], -1)
             facets = facets[_all_in(mid_nodes, nodes)]
-            if (self._mid_nodes[facets] >= 0).any(axis=1).all():
+            if (self.mid_nodes[facets] >= 0).any(axis=1).all():
                 return facets, False
         return self._without_strays(facets) if len(facets) else (facets, False)
 
@@ -59,7 +59,7 @@ class Surface:
     def _without_strays(self, facets: np.ndarray) -> tuple[np.ndarray, bool]:
         """Drop the patches that fill no face of the body, and have no node but those of the set's other patches."""
         patch = connected_components(self._smooth_neighbours[facets][:, facets], directed=False)[1]
-        fills_face = np.bincount(patch)[patch] == np.bincount(self._face_of_facet)[self._face_of_facet[facets]]
+        fills_face = np.bincount(patch)[patch] == np.bincount(self.face_of_facet)[self.face_of_facet[facets]]
 
         corners = self._corners[facets]
         node_and_patch = np.unique(np.column_stack([corners.ravel(), np.repeat(patch, corners.shape[1])]), axis=0)
@@ -93,7 +93,7 @@ class Surface:
         return coo_array((np.ones(len(links[0]), bool), links), shape=(count, count)).tocsr()
 
     @cached_property
-    def _face_of_facet(self) -> np.ndarray:
+    def face_of_facet(self) -> np.ndarray:
         return connected_components(self._smooth_neighbours, directed=False)[1]
 
 

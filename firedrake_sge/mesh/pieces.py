@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .contents import Group
-from .names import Names, number_alias
+from .names import Names, composed, number_alias
 
 _Piece = tuple[int, ...]  # the indices of the groups that it is in
 
@@ -42,8 +42,8 @@ def cut_into_pieces(size: int, groups: list[Group], comm: MPI.Comm = MPI.COMM_SE
     for group, pieces in zip(groups, pieces_of, strict=True):
         id_of |= {piece: next(unused_ids) for piece in pieces if piece not in id_of}
         ids = [id_of[piece] for piece in pieces]
-        if group.name:
-            names[group.name] = tuple(sorted({*names.get(group.name, ()), *ids}))
+        if name := composed(group.name or ""):
+            names[name] = tuple(sorted({*names.get(name, ()), *ids}))
         if group.number is not None and ids != [group.number]:
             names[number_alias(group.number)] = tuple(sorted(ids))
 

@@ -8,16 +8,20 @@ import numpy as np
 from ..progress import logger
 from .body import as_body
 from .cellwise import lagrange
+from .collapse import merge_collapsed_edges
 from .contact import find_contact
 from .contents import Contents, MeshFileError, describe_counts, describe_point
-from .curves import Curves
+from .curves import Curves, MidNodes
 from .formats import read_contents
-from .groups import label_cells, label_facets
+from .groups import label_cells, label_facets, note_lost_names
 from .jacobians import jacobian_signs
+from .node_sets import Surface
+from .overlap import check_overlap
 from .periodic import join_vertices
 from .pieces import Labels
+from .planes import flattened
 from .simplices import Simplices, make_simplices, oriented
-from .splitting import Split, split_cells
+from .splitting import split_cells
 
 
 @dataclass
@@ -39,21 +43,29 @@ class PreparedMesh:
 
 def prepare(path: Path, scale: float, curved: bool, periodic: bool, notes: list[str]) -> PreparedMesh:
     """Warnings go to `notes`. Places in messages are in the file's unit."""
-    contents = as_body(read_contents(path))
+    contents = merge_collapsed_edges(as_body(read_contents(path)))
     notes += contents.notes
     degree = _degree(contents, curved, notes)
     split = split_cells(contents)
     mesh = make_simplices(split.contents)
+    curves = Curves(contents, split) if degree == 2 else None
+    check_overlap(mesh, curves, notes)
     _note_contact(mesh, contents, notes)
     joined = join_vertices(mesh, contents.periodic_links) if periodic else np.arange(len(mesh.points))
     if contents.periodic_links and not periodic:
         notes.append("it has periodic sides, which are read as ordinary boundaries. Pass periodic=True to join them.")
-    facets, boundaries = label_facets(split, contents.cell_blocks(), mesh, joined, notes)
+    surface = Surface(mesh, MidNodes(contents.cell_blocks()), split.quadrilaterals())
+    facets, boundaries, exterior_ids = label_facets(split, surface, mesh, joined, notes)
+    if not periodic:  # a side and its copy must stay alike
+        nodes = flattened(split.contents.points, mesh, surface, exterior_ids, degree == 2)
+        if nodes is not split.contents.points:
+            split.contents.points, mesh.points = nodes, nodes[mesh.node_of_vertex]
+            curves = curves and Curves(contents, split)
 
     cells = oriented(mesh.cells, mesh.points[mesh.cells])
     cell_nodes = None
-    if degree == 2:
-        cell_nodes = scale * _curved_nodes(contents, split, mesh.node_of_vertex[cells])
+    if curves:
+        cell_nodes = scale * _curved_nodes(contents, curves, mesh.node_of_vertex[cells])
     elif periodic:
         cell_nodes = scale * mesh.points[cells]
     points = np.empty((joined.max() + 1, mesh.dimension))
@@ -64,6 +76,7 @@ def prepare(path: Path, scale: float, curved: bool, periodic: bool, notes: list[
         result = describe_counts({simplices: len(cells)})
         logger.info("%s: split %s; the mesh has %s", path, describe_counts(split.counts), result)
     regions = label_cells(split.contents, mesh)
+    note_lost_names(contents, {*regions.names, *boundaries.names}, notes)
     return PreparedMesh(points, joined[cells], facets, regions, boundaries, degree, cell_nodes)
 
 
@@ -93,10 +106,10 @@ def _note_contact(mesh: Simplices, contents: Contents, notes: list[str]) -> None
         )
 
 
-def _curved_nodes(contents: Contents, split: Split, cells: np.ndarray) -> np.ndarray:
+def _curved_nodes(contents: Contents, curves: Curves, cells: np.ndarray) -> np.ndarray:
     element = lagrange(contents.dimension, 2)
     edges = list(element.get_reference_element().get_topology()[1].values())
-    nodes = Curves(contents, split).nodes_of(cells, edges)
+    nodes = curves.nodes_of(cells, edges)
     is_inverted = jacobian_signs(element, nodes) != (1 if contents.dimension == 2 else -1)
     if is_inverted.any():
         others = np.count_nonzero(is_inverted) - 1

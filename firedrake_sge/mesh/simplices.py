@@ -18,6 +18,7 @@ class Simplices:
     cells: np.ndarray
     facets: np.ndarray  # those that the file lists
     exterior_facets: np.ndarray
+    cell_of_exterior: np.ndarray
     vertex_of_node: np.ndarray  # -1 for a node that is no corner of a cell
     cell_of_element: np.ndarray  # -1 for an element that is no cell
     facet_of_element: np.ndarray  # -1 for an element that is no facet of a cell
@@ -49,12 +50,12 @@ def make_simplices(contents: Contents) -> Simplices:
 
     facet_elements, listed = _corners(contents, dimension - 1)
     listed = np.sort(vertex_of_node[listed], axis=1)
-    facets, exterior_facets, facet_of_row = _facets(points, cells, is_positive, listed)
+    facets, exterior, owners, facet_of_row = _facets(points, cells, is_positive, listed)
 
     cell_of_element, facet_of_element = np.full((2, block_starts(contents.blocks)[-1]), -1)
     cell_of_element[cell_elements] = cell_of_row
     facet_of_element[facet_elements] = facet_of_row
-    return Simplices(points, cells, facets, exterior_facets, vertex_of_node, cell_of_element, facet_of_element)
+    return Simplices(points, cells, facets, exterior, owners, vertex_of_node, cell_of_element, facet_of_element)
 
 
 def oriented(cells: np.ndarray, corners: np.ndarray) -> np.ndarray:
@@ -91,8 +92,8 @@ def _orientations(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 def _facets(
     points: np.ndarray, cells: np.ndarray, is_positive: np.ndarray, listed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct listed facets that belong to a cell, the exterior facets, and each listed row's facet or -1."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct listed facets of cells; the exterior facets and their cells; each listed row's facet or -1."""
     corners = range(cells.shape[1])
     rows = np.concatenate([*(np.delete(cells, i, axis=1) for i in corners), listed])
     numbers, first_rows = distinct_rows(rows)
@@ -109,4 +110,7 @@ def _facets(
     is_attached = cell_count[of_listed] > 0
     facet_of_row = np.full(len(listed), -1)
     kept, facet_of_row[is_attached] = np.unique(of_listed[is_attached], return_inverse=True)
-    return rows[first_rows[kept]], rows[first_rows[cell_count == 1]], facet_of_row
+    row_in_cell = np.zeros(len(first_rows), int)
+    row_in_cell[of_cells] = np.arange(cells.size)
+    exterior = row_in_cell[cell_count == 1]
+    return rows[first_rows[kept]], rows[exterior], exterior % len(cells), facet_of_row

@@ -146,6 +146,14 @@ def centres(mesh):
     return x[np.lexsort(x.round(8).T)]
 
 
+def facet_corners(mesh, where):
+    """Of a boundary's facets, on one rank."""
+    x = corners(mesh)
+    labelled = [names.labelled_points(mesh, names.BOUNDARY_LABEL, i, 1) for i in boundary_ids(mesh, where)]
+    is_labelled = np.isin(cell_points(mesh).facets, np.concatenate(labelled))
+    return np.concatenate([np.delete(x[is_labelled[:, k]], k, axis=1) for k in range(x.shape[1])])
+
+
 def simplex_sizes(x):
     edges = x[:, 1:] - x[:, :1]
     is_full = edges.shape[1] == edges.shape[2]

@@ -5,7 +5,17 @@ import re
 import firedrake as fd
 import numpy as np
 import pytest
-from mesh_helpers import area, assert_measures, corners, measures, read_text, refused, refused_text
+from mesh_helpers import (
+    area,
+    assert_measures,
+    corners,
+    facet_corners,
+    measures,
+    read_text,
+    refused,
+    refused_text,
+    write_ring,
+)
 
 import firedrake_sge as sge
 from firedrake_sge.mesh import boundary_names, region_names
@@ -82,7 +92,7 @@ def test_sets_surfaces_and_includes(tmp_path):
         (" 30, 2.", " 31, 2.", "node 30"),
         (" 30, 2.", " 30, <width>", "parameter <width>"),
         (" 3, 10", " 1, 10", "element 1 twice"),
-        (" 3, 10, 50, 40", " 3, 10, 50, 40, 60", "have 3 nodes"),
+        (" 3, 10, 50, 40", " 3, 10, 50, 40, 9, 20, 60, 50", "have 3 nodes"),
         (" 3, 10, 50, 40", " 3, 10, 50", "lacks a corner"),
         ("WEST", "North", "set 'North'"),
         ("WEST", '"both, joined"', "refers to itself"),
@@ -110,9 +120,9 @@ def test_a_name_is_the_assemblys_where_there_is_one(tmp_path):
     part = STRIP + "*Nset, nset=Set-1, generate\n1, 6\n*Elset, elset=Set-1\n1, 2\n*Surface, name=Surf-1\nSet-1, S1\n"
     rest = "*Node\n1, 9, 9, 9\n*Nset, nset=RP\n1,\n"
     rest += "*Nset, nset=SET-1, instance=I\n1, 4\n*Elset, elset=SET-1, instance=I\n1,\n"
-    mesh = read_text(
-        tmp_path, "a.inp", assembly({"P": part}, [("I", "P", "")], rest + "*Surface, name=Surf-1\nI.2, S2\n")
-    )
+    rest += "*Surface, name=Surf-1\nI.2, S2\n"
+    with pytest.warns(UserWarning, match="sets 'RP' give no boundary"):
+        mesh = read_text(tmp_path, "a.inp", assembly({"P": part}, [("I", "P", "")], rest))
     assert_measures(mesh, 2, {"SET-1": 1, "Surf-1": 1, "I.Surf-1": 2}, {"I.Set-1": 2})
     assert sge.ids(mesh, "SET-1") == boundary_names(mesh)["SET-1"]
 
@@ -198,6 +208,48 @@ def test_other_elements_are_counted(tmp_path):
         mesh = read_text(tmp_path, "a.inp", assembly({"P": part}, [("I", "P", "")], rest))
     assert "1 spring, 2 masses, 3 beams, 1 cohesive element, 1 user element and 1 truss." in str(caught[0].message)
     assert_measures(mesh, 2, {}, {"_Picked": 2, "I._Picked": 2})
+
+
+def places(mesh, name):
+    """The corners of a boundary's facets."""
+    return set(map(tuple, facet_corners(mesh, name).reshape(-1, mesh.geometric_dimension)))
+
+
+@pytest.mark.parametrize(
+    ("kind", "edges", "faces"),
+    [("S4R", "S3 S4 S5 S6", "S1 S2"), ("M3D4", "S3 S4 S5 S6", "SNEG"), ("S4", "E1 E2 E3 E4", "SPOS")]
+    + [("CPS4", "S1 S2 S3 S4", "S5 S6 SN SP")],
+)
+def test_edges_and_faces_of_shells_and_plane_elements(tmp_path, kind, edges, faces):
+    points = [(0, 0), (6, 0), (3, 4), (0, 4)]
+    deck = "*Node\n" + "".join(f"{i}, {x}, {y}\n" for i, (x, y) in enumerate(points, 1))
+    deck += f"*Element, type={kind}\n7, 1, 2, 3, 4\n"
+    deck += "".join(f"*Surface, name={label}\n7, {label}\n" for label in f"{edges} {faces}".split())
+    mesh = read_text(tmp_path, "a.inp", deck)
+    assert_measures(mesh, 18, dict(zip(edges.split(), [6, 5, 3, 4], strict=True)), dict.fromkeys(faces.split(), 18))
+    assert places(mesh, edges.split()[1]) == {(6, 0), (3, 4)}
+
+
+@pytest.mark.parametrize("ends", [("", ""), (",", ","), (",", "")])
+@pytest.mark.parametrize("surplus", [", 7", ", 7, 8, 7, 8, 7, 8"])
+def test_surplus_nodes_are_ignored(tmp_path, surplus, ends):
+    deck = f"{NODES}7, 0.5, 0\n8, 1.5, 0\n*Element, type=CPS4\n"
+    deck += f"1, 1, 2, 5, 4{surplus}{ends[0]}\n2, 2, 3, 6, 5{surplus}{ends[1]}\n"
+    with pytest.warns(UserWarning, match="type 'CPS4' list more nodes"):
+        assert_measures(read_text(tmp_path, "a.inp", deck), 2, {}, {})
+
+
+def test_prisms_of_18_nodes_that_gmsh_calls_c3d6(tmp_path):
+    size = measures(sge.read_mesh(write_ring(tmp_path / "a.msh", "prisms", 0.7, ElementOrder=1)))[0]
+    with pytest.warns(UserWarning, match="list more nodes"):
+        assert measures(sge.read_mesh(write_ring(tmp_path / "a.inp", "prisms", 0.7)))[0] == pytest.approx(size)
+
+
+def test_networks_fluids_and_the_faces_of_beams(tmp_path):
+    deck = STRIP + "*Element, type=D, elset=pipe\n5, 0, 1, 2\n6, 2, 3, 0\n*Element, type=F2D2\n7, 4, 5\n"
+    deck += "*Element, type=B31\n8, 1, 4\n*Surface, name=wet\n8, S5\n2, S3\n"
+    with pytest.warns(UserWarning, match="Left out: 2 network elements, 1 fluid element and 1 beam"):
+        assert_measures(read_text(tmp_path, "a.inp", deck), 2, {"wet": 2}, {})
 
 
 def long_strip(count):

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from mesh_helpers import assert_measures, corners, read_text, refused_text
-from mesh_samples import ANSYS, NASTRAN, NUMBERED
+from mesh_samples import ANSYS, NAMED, NASTRAN, NUMBERED
 
 from firedrake_sge.mesh import coordinates_differ_from_plex
 
@@ -65,6 +65,23 @@ ENDDATA
     refused_text(tmp_path, "a.bdf", deck.replace("=2", "=9999999"), "replicates .* limit")
 
 
+@pytest.mark.parametrize(
+    "card",
+    ["CTRIA3 3 2 2 6 5", "CTRIA3 3, 2, 2, 6, 5", "CTRIA3 3       2       2       6       5", "     CTRIA3 3 2 2 6 5"],
+)
+def test_nastran_fields_between_blanks(tmp_path, card):
+    deck = NASTRAN.replace("CTRIA3,3,2,2,6,5", card).replace("GRID,2,,1.", "GRID 2 0 1. 0. 0.")
+    assert_measures(read_text(tmp_path, "a.bdf", deck), *NUMBERED)
+
+
+def test_nastran_quadrilateral_of_nine_nodes(tmp_path):
+    points = [(0, 0), (6, 0), (3, 4), (0, 4), (3, 0), (4.5, 2), (1.5, 4), (0, 2), (2.25, 2)]
+    deck = "".join(f"GRID,{i},,{x:.2f},{y:.2f}\n" for i, (x, y) in enumerate(points, 11))
+    with pytest.warns(UserWarning, match="by their corners"):
+        mesh = read_text(tmp_path, "a.bdf", f"{deck}CQUAD9,1,4,11,12,13,14,15,16\n,17,18,19\nENDDATA\n")
+    assert_measures(mesh, 18, {}, {4: 18})
+
+
 def test_nastran_elements_that_are_left_out(tmp_path):
     deck = NASTRAN.replace("ENDDATA", "PBAR,5,1\nCELAS2,20,1.,1,1\nCONM2,21,1\nRBE2,22,1,123,4\nENDDATA")
     with pytest.warns(UserWarning, match="1 spring, 1 mass, 1 rigid element and 1 beam"):
@@ -78,6 +95,7 @@ def test_nastran_elements_that_are_left_out(tmp_path):
         ("CHEXA1,8,1", "CHEXA1 cards"),
         ("BEGIN SUPER=2\nGRID,1", "superelements"),
         ("GRID,1,,1.", "node 1 twice"),
+        ("GRID 7 0. 0. 0.", "damaged: the card GRID,7,0.,0.,0."),
         ("GRID,7,,one", "damaged: the card GRID,7,,ONE"),
     ],
 )
@@ -131,6 +149,12 @@ def test_ansys_surface_elements_and_remote_points(tmp_path):
     assert "Left out: 1 contact element" in str(caught[0].message) and "components 'picked'" in str(caught[1].message)
 
 
+def test_ansys_nodes_beside_the_body(tmp_path):
+    assert_measures(read_text(tmp_path, "a.cdb", ANSYS + "N,70,5,5\nN,,6,6\nN,_npilot,7,7\nTREF,20\n"), *NAMED)
+    with pytest.warns(UserWarning, match=r"N for the nodes 'last\+1' are not followed"):
+        assert_measures(read_text(tmp_path, "a.cdb", ANSYS + "N,last+1,5,5\n"), *NAMED)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -139,6 +163,11 @@ def test_ansys_surface_elements_and_remote_points(tmp_path):
         ("ET,        1,182", "", "no ET command"),
         ("FINISH", "NSCALE,,ALL,,,2", "NSCALE"),
         ("FINISH", "EMODIF,1,MAT,2", "EMODIF"),
+        ("FINISH", "N,6,4,1", "command N changes"),
+        ("FINISH", "tip=6 $ n,tip,4,1", "command N changes"),
+        ("FINISH", "N,R5.3,LOC,6,0,0,4,1", "command N changes"),
+        *(("FINISH", f"{name},1,2", name) for name in ("TRANSFER", "MPCHG", "EEXTRUDE", "MOVE", "FILL", "VCLEAR")),
+        ("FINISH", "*VPUT,x(1),NODE,1,LOC,X", "*VPUT"),
         ("FINISH", "E,1,2,5,4", "in no EBLOCK"),
         ("19,SOLID", "19,COMPACT", "COMPACT"),
     ],

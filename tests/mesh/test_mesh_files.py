@@ -49,7 +49,7 @@ def add_loose_point(model):
     point = model.addDiscreteEntity(0)
     model.mesh.addNodes(0, point, [9999], [9, 9, 9])
     model.mesh.addElementsByType(point, 15, [], [9999])
-    model.addPhysicalGroup(0, [point], name="loose")
+    model.addPhysicalGroup(0, [point])
 
 
 WAYS = {

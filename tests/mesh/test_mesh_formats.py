@@ -9,10 +9,11 @@ import meshio
 import numpy as np
 import pytest
 from mesh_helpers import assert_measures, cell_count, measures, read_text, refused, refused_text, write_bar, write_ring
-from mesh_samples import COMSOL, NAMED, NETGEN, VTU, XDMF
+from mesh_samples import COMSOL, NAMED, NETGEN, NUMBERED, VTU, XDMF
 from scipy.io import netcdf_file
 from scipy.spatial import KDTree
 from vtkmodules.util import numpy_support
+from vtkmodules.vtkCommonCore import vtkBitArray, vtkStringArray, vtkVariantArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter, vtkUnstructuredGridReader
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
@@ -40,6 +41,8 @@ def test_second_order_cells_as_gmsh_exports_them(tmp_path, shape, incomplete):
         extensions.append(".inp")
         with pytest.warns(UserWarning, match="by their corners"):
             assert measures(sge.read_mesh(write_ring(tmp_path / "a.mesh", shape)))[0] == pytest.approx(2.356, rel=1e-2)
+    elif shape == "quadrilaterals" and not incomplete:
+        extensions.append(".bdf")
     elif shape == "mixed":  # Gmsh exports no pyramids of 14 nodes, and reorders those of 13 for MED only
         extensions = [".med"]
     for extension in extensions:
@@ -112,6 +115,24 @@ def test_a_vtk_image_with_regions_from_zero(tmp_path, sizes):
     refused_text(tmp_path, "a.vtk", huge, "the limit is")
 
 
+@pytest.mark.parametrize("kind", [1, 2])
+def test_vtk_arrays_that_are_not_needed(tmp_path, kind):
+    image = vtkImageData()
+    image.SetDimensions(4, 4, 1)
+    words = ["", "POINTS 3 float", "7", "a" * 70, "b" * 20_000, "two\nlines", "é", " ", "METADATA"]
+    for array, values in [(vtkStringArray(), words), (vtkBitArray(), [1, 0, 1] * 3), (vtkVariantArray(), range(9))]:
+        array.SetName(array.GetClassName())
+        for value in values:
+            array.InsertNextValue(value)
+        image.GetCellData().AddArray(array)
+        image.GetFieldData().AddArray(array)
+    with_cell_array(image, "phase", np.int32([1] * 4 + [2] * 5))
+    path = vtk_write(vtkDataSetWriter(), image, tmp_path / "a.vtk", FileType=kind)
+    assert_measures(sge.read_mesh(path), 9, {}, {1: 4, 2: 5})
+    path.write_bytes(path.read_bytes()[:5000])
+    refused(path, "cut short")
+
+
 def test_vtk_pieces_in_files_of_their_own(tmp_path):
     head, first, second = VTU.split("<Piece")
     (tmp_path / "0.vtu").write_text(f"{head}<Piece{first}</UnstructuredGrid></VTKFile>")
@@ -137,6 +158,23 @@ def test_xdmf_series_in_time(tmp_path, monkeypatch):
         for time in range(3):
             writer.write_data(time, cell_data={"zone": [np.array([4 + time])]})
     assert_measures(sge.read_mesh("a.xdmf"), 1, {}, {4: 1})
+
+
+def test_xdmf_with_untyped_tags_a_grid_of_points_and_other_arrays(tmp_path):
+    assert_measures(read_text(tmp_path, "a.xdmf", XDMF.replace(' NumberType="Int"', "")), *NUMBERED)
+    shared = XDMF[XDMF.index("<xi:include") :].partition("\n")[0]
+    apart = XDMF.replace("</Geometry>", f'</Geometry></Grid><Grid Name="cells">{shared}')
+    assert_measures(read_text(tmp_path, "a.xdmf", apart), *NUMBERED)
+    for item in ('NumberType="String">a b c', 'ItemType="Function" Function="2 * $0">'):
+        other = f'<Attribute Name="g" Center="Cell"><DataItem Dimensions="3" {item}</DataItem></Attribute></Grid>'
+        assert_measures(read_text(tmp_path, "a.xdmf", XDMF.replace("</Grid>", other, 1)), *NUMBERED)
+
+
+def test_whole_numbers_that_are_stored_as_reals(tmp_path):
+    text = VTU.replace('"Int32" Name="zone"', '"Float64" Name="zone"')
+    with pytest.warns(UserWarning, match="'zone' may hold the numbers of groups"):
+        assert_measures(read_text(tmp_path, "a.vtu", text), 3, {}, {})
+    assert_measures(read_text(tmp_path, "a.vtu", text.replace("zone", "material")), *NUMBERED)
 
 
 def test_xdmf_that_refers_to_itself_or_expands(tmp_path):
@@ -198,11 +236,12 @@ def test_comsol_nodes_go_along_x_then_y_then_z(tmp_path, name):
 
 
 def write_exodus(path, points, element_type, side_count):
-    """One element, with a side set for each side, and its first two nodes as a set. The suffix .g gives netCDF-4."""
+    """One element, with a side set for each side, and in 2D its first edge as a node set. .g gives netCDF-4."""
     tables = {f"coord{axis}": column for axis, column in zip("xyz", np.array(points, float).T, strict=False)}
     tables |= {"connect1": np.int32([range(1, len(points) + 1)]), "eb_prop1": np.int32([30])}
     tables |= {"eb_names": np.frombuffer(b"steel\0junk", "S1")[None], "ss_prop1": np.int32(range(1, side_count + 1))}
-    tables |= {"ns_prop1": np.int32([8]), "node_ns1": np.int32([1, 2])}
+    if not np.ptp(points, axis=0)[2:].any():
+        tables |= {"ns_prop1": np.int32([8]), "node_ns1": np.int32([1, 2])}
     for side in range(1, side_count + 1):
         tables |= {f"elem_ss{side}": np.int32([1]), f"side_ss{side}": np.int32([side + 2 * ("SHELL" in element_type)])}
     if path.suffix == ".g":

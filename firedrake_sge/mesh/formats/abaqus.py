@@ -15,13 +15,15 @@ from ..contents import (
     check_cell_count,
     check_node_count,
     describe_names,
+    element_dimensions,
+    empty_groups,
 )
 from ..rows import indices_by_value
 from ..shapes import Block
 from .abaqus_cards import MESH_GENERATORS, Card, read_cards
 from .abaqus_elements import FACES
 from .abaqus_parts import Part, read_part
-from .abaqus_sets import FACE_CODES, FREE_FACES, SECTIONS, WHOLE_ELEMENT, Instance, NamedSet, Sets
+from .abaqus_sets import EDGES, FACE_CODES, FREE_FACES, SECTIONS, WHOLE_ELEMENT, Instance, NamedSet, Sets
 from .decks import SetBudget, check_ending, note_left_out
 from .frames import turned
 from .text import padded
@@ -47,12 +49,20 @@ def read_abaqus(path: Path) -> Contents:
     last = cards[-1]
     ends_in_data = last.keyword in ("ELEMENT", "ELSET", "NSET", "SURFACE")
     ends_mid_line = ends_in_data and not last.data.rstrip(" \t").endswith("\n")
-    check_ending(contents, ends_in_elements=last.keyword == "ELEMENT", ends_mid_line=ends_mid_line)
+    overfull = [name for part in parts for name in part.overfull_types]
+    # Surplus nodes are in no cell, and so look like the sign of a cut.
+    check_ending(contents, ends_in_elements=last.keyword == "ELEMENT" and not overfull, ends_mid_line=ends_mid_line)
+    if overfull:
+        contents.notes.append(
+            f"its elements of type {describe_names(overfull)} list more nodes than the type has. As in CalculiX, the "
+            "surplus is ignored."
+        )
     has_sections = any(card.keyword in SECTIONS for card in cards)
     kinds = [(kind, has_sections or kind == "beams") for part in parts for kind in part.kinds]
     note_left_out(contents, sum((part.left_out for part in parts), Counter()), kinds)
 
-    _add_groups(contents, _visible_sets(sets, instances))
+    is_shell = np.repeat([kind == "shells" for kind, _ in kinds], [len(block) for block in contents.blocks])
+    _add_groups(contents, _visible_sets(sets, instances), is_shell)
     if unread := [name for one in (sets, *(instance.sets for instance in instances)) for name in one.unread_surfaces]:
         contents.notes.append(f"its surfaces {describe_names(unread)} are no plain lists of faces, and are not read.")
     return contents
@@ -162,17 +172,19 @@ def _visible_sets(top: Sets, instances: list[Instance]) -> dict[str, list[NamedS
     return visible
 
 
-def _add_groups(contents: Contents, sets: dict[str, list[NamedSet]]) -> None:
+def _add_groups(contents: Contents, sets: dict[str, list[NamedSet]], is_shell: np.ndarray) -> None:
     node_sets = {named.name.upper(): named.members for named in sets["NSET"]}
-    dimension = contents.dimension
+    dimension, dimensions = contents.dimension, element_dimensions(contents.blocks)
     # Sets that the user made come first, ahead of those that a mesher puts on each *ELEMENT line.
     for named in sorted(sets["ELSET"], key=lambda named: named.is_from_element_line):
+        if named.is_from_element_line and not (dimensions[named.members] >= dimension - 1).any():
+            continue  # its elements are reported as left out
         is_internal = named.name.startswith("_") or "._" in named.name
         nodes = None if named.is_from_element_line else node_sets.get(named.name.upper())
         if named.has_section or not (is_internal or _only_borders(contents, dimension, named.members, nodes)):
             contents.groups.append(Group(named.members, named.name))
     for named in sets["SURFACE"]:
-        contents.groups += _surface_groups(contents, dimension, named)
+        contents.groups += [*_surface_groups(contents, dimension, named, is_shell)] or empty_groups([named.name])
     for named in sets["NSET"]:
         contents.node_sets[named.name] = named.members
 
@@ -186,14 +198,23 @@ def _only_borders(contents: Contents, dimension: int, elements: np.ndarray, node
     return all(corners.any(axis=1).all() for corners in is_in_set) and not all(map(np.all, is_in_set))
 
 
-def _surface_groups(contents: Contents, dimension: int, surface: NamedSet) -> Iterator[Group]:
-    for face, positions in indices_by_value(surface.members % FACE_CODES).items():
+def _face_number(label: int, dimension: int, is_shell: bool) -> int:
+    """CalculiX numbers the faces of the solids that it makes of beams, shells and plane elements."""
+    if label in (FREE_FACES, WHOLE_ELEMENT) or label > EDGES or dimension == 3:
+        return label % EDGES
+    if is_shell:  # its two faces come ahead of its edges
+        return label - 2 if label > 2 else WHOLE_ELEMENT
+    return label if dimension == 2 and label <= 4 else WHOLE_ELEMENT
+
+
+def _surface_groups(contents: Contents, dimension: int, surface: NamedSet, is_shell: np.ndarray) -> Iterator[Group]:
+    for label, positions in indices_by_value(surface.members % FACE_CODES).items():
         for elements, block in contents.select(surface.members[positions] // FACE_CODES):
-            faces = FACES.get(block.shape, ())
+            face, faces = _face_number(label, block.dimension, is_shell[elements[0]]), FACES.get(block.shape, ())
             if face == WHOLE_ELEMENT or (face == FREE_FACES and block.dimension < dimension):
                 yield Group(elements, surface.name)
             elif face > len(faces):
-                raise MeshFileError(f"its surface {surface.name!r} has face {face} of {block.shape.plural}.")
+                raise MeshFileError(f"its surface {surface.name!r} has face {label % EDGES} of {block.shape.plural}.")
             else:
                 sides = contents.add_sides(elements, {block.shape: faces[face - 1 : face] if face else faces})
                 yield Group(sides, surface.name, is_exterior_only=face == FREE_FACES)

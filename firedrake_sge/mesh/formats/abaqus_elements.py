@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ..contents import MeshFileError
+from ..rows import ranges
 from ..shapes import (
     HEXAHEDRON,
     LINE,
@@ -52,8 +53,11 @@ _LEFT_OUT = {
     "GK": "gaskets",
     "A?CIN": "infinite elements",
     "ELBOW": "beams",
+    "D$": "network elements",
+    "F[23]D|FP[23]D|FPC[23]D": "fluid elements",
     "CONN|JOINT|D?GAP|DCOUP|ITT|ITS|ISL|PSI": "connectors",
 }
+_MOST_NODES = 27
 _AXISYMMETRIC = r"(?:D?CC?|CG|AC|S|DS|M|MG|SFM|R)AX"
 
 
@@ -75,21 +79,26 @@ def element_type(name: str) -> tuple[str, Layout | None]:
     raise MeshFileError(f"it has elements of type {name!r}, which is not supported.{hint}")
 
 
-def element_rows(card: Card, node_count: int, *, may_have_more: bool = False) -> np.ndarray:
-    """Each element's number and those of its nodes, with 0 for a node that is left out."""
+def element_rows(card: Card, node_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each element's number and those of its nodes, with 0 for a node that is left out; and the surplus nodes."""
     if "OFFSET" in card.options or "FILE" in card.options:
         raise MeshFileError("an *ELEMENT makes its nodes by OFFSET or takes them from a FILE. List them instead.")
     width = 1 + node_count
     numbers, counts = card.numbers(int)
     # An element may run over several lines, and writers differ on where they put a comma at a line's end.
     if np.count_nonzero(np.cumsum(counts) % width == 0) * width == len(numbers):
-        return numbers.reshape(-1, width)
-    numbers, counts = card.numbers(int, join_lines=True)
-    if counts.max() > width and not may_have_more:
+        return numbers.reshape(-1, width), numbers[:0]
+    joined_numbers, joined_counts = card.numbers(int, join_lines=True)
+    # Commas at the ends of all lines join nothing, unless the lines are too short to be elements.
+    if len(joined_counts) > 1 or counts.min() < width:
+        numbers, counts = joined_numbers, joined_counts
+    surplus = np.maximum(counts - width, 0)
+    # A surplus that could be another element must be the rule, and no more than the largest shape has.
+    if surplus.max() >= width and (np.ptp(counts) or counts.max() > 1 + _MOST_NODES):
         raise MeshFileError(
             f"it is damaged or cut short: not all its elements of type {card.option('TYPE')} have {node_count} nodes."
         )
-    return padded(numbers, counts, width)
+    return padded(numbers, counts, width), numbers[ranges(np.cumsum(counts) - surplus, surplus)]
 
 
 def count_elements(card: Card) -> int:

@@ -25,6 +25,7 @@ class Part:
     elements: Positions = field(default_factory=lambda: Positions(np.empty(0, int)))
     blocks: list[Block] = field(default_factory=list)
     kinds: list[str] = field(default_factory=list)  # of the blocks
+    overfull_types: list[str] = field(default_factory=list)  # some of their elements list more nodes than they have
     left_out: Counter[str] = field(default_factory=Counter)
     listed: dict[int, np.ndarray] = field(default_factory=dict)  # the numbers under each card, by the card's index
 
@@ -43,7 +44,9 @@ def read_part(cards: list[Card], user_types: dict[str, int]) -> Part:
         node_count = len(layout.places) if layout else user_types.get(name, 0)
         # A spring or a beam of the assembly may join the nodes of instances, as in "Plate-1.7".
         if node_count > 1 and not any("." in cards[index].data for index in indices if node_count < 4):
-            tables = [element_rows(cards[index], node_count, may_have_more=kind == "beams") for index in indices]
+            tables, surplus = zip(*(element_rows(cards[index], node_count) for index in indices), strict=True)
+            if kind != "beams" and any(map(np.any, surplus)):  # a beam's further node gives its orientation
+                part.overfull_types.append(name)
             rows = np.concatenate(tables)
             if layout := layout or _user_layout(name, part.points[find_nodes(part.nodes, rows[:, 1:])]):
                 part.blocks.append(deck_block(layout, part.nodes, rows[:, 1:]))

@@ -12,11 +12,11 @@ from .abaqus_parts import Part
 from .decks import SetBudget
 from .text import padded
 
-# A member of a surface is FACE_CODES times an element, plus the number of a face or one of these.
-FACE_CODES, FREE_FACES, WHOLE_ELEMENT = 8, 0, 7
+# A member of a surface is FACE_CODES times an element, plus the number of a face or one of these. E1 is EDGES + 1.
+FACE_CODES, FREE_FACES, WHOLE_ELEMENT, EDGES = 16, 0, 7, 8
 SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION", "UELPROPERTY")
-_LABELS = {"": FREE_FACES, "EDGE": FREE_FACES, "SPOS": WHOLE_ELEMENT, "SNEG": WHOLE_ELEMENT}
-_LABELS |= {f"{letter}{face}": face for letter in "SE" for face in range(1, 7)}
+_LABELS = {"": FREE_FACES, "EDGE": FREE_FACES} | dict.fromkeys(("SPOS", "SNEG", "SP", "SN"), WHOLE_ELEMENT)
+_LABELS |= {f"S{face}": face for face in range(1, 7)} | {f"E{edge}": EDGES + edge for edge in range(1, 7)}
 _RIGID_SURFACES = ("SEG", "CYL", "REV", "USE")
 _NOTHING = np.empty(0, int)
 

@@ -21,7 +21,11 @@ from .text import read_text, whole
 _LINE = re.compile(r"(?m)^[ \t]*([A-Za-z_*/].*)")
 _BLOCKS = ("NBLOCK", "EBLOCK", "CMBLOCK", "ETBLOCK")
 # Ansys knows a command by its first four letters.
-_MESH_CHANGERS = re.compile("NGEN|EGEN|ENGE|[VA]MES|VSWE|NSCA|[NE]SYM|ENSY|NUMM|[NE]DEL|UPGE|UPCO|EREF|[NE]REA|CDRE")
+_MESH_CHANGERS = re.compile(
+    r"(?:N(?:GEN|SCA|SYM|DEL|REA|KPT|SMO|UMM)|TRAN|MOVE|FILL|QUAD|CENT|UPGE|UPCO|MORP|D[AEV]MO|CDRE"  # nodes
+    r"|E(?:GEN|NGE|SYM|NSY|DEL|REA|EXT|MID)|MPCH|TCHG|[VT]IMP|[ENKLA]REF"  # elements
+    r"|[VAI]MES|(?:CZ|PS|FV)ME|AMAP|[VA](?:CLE|GEN|TRA)|V(?:SWE|EXT|DRA|ROT|OFF|SYM|LSC)|ARS[YC])\w*"  # meshed bodies
+)
 _HOW_TO_ARCHIVE = "Load it in Ansys, and write it again with CDWRITE."
 
 
@@ -36,6 +40,7 @@ class _Archive:
         self.components: list[tuple[str, str, np.ndarray]] = []
         self.selections: list[str] = []  # components that are made by commands
         self.single_elements: Counter[int] = Counter()  # those that are in no block, by type
+        self.single_nodes: dict[str, int] = {}  # those that N places after a block: as written, and the number or 0
         self.reads_files = False
         self._parameters: dict[str, int] = {}
         self._current_type = 1
@@ -90,11 +95,16 @@ class _Archive:
             self._current_type = self._number(fields[0])
         elif name in ("E", "EN") and fields[2] != "-1":
             self.single_elements[self._current_type] += 1
+        elif name == "N" and self.nodes:
+            # CDWRITE's own form is N,R5.3,LOC,number, and -1 ends a block. Without a number, the node is a new one.
+            node = {"LOC": fields[2], "ANG": ""}.get(fields[1].upper(), fields[0])
+            if node not in ("", "0", "-1") and not node.startswith("_"):
+                self.single_nodes[node] = self._number(node)
         elif name in ("CM", "CMGRP") and not fields[0].startswith("_"):
             self.selections.append(fields[0])
         elif name[:4] == "/INP":
             self.reads_files = True
-        elif _MESH_CHANGERS.match(name) or _modifies_mesh(name, fields):
+        elif _MESH_CHANGERS.fullmatch(name) or _modifies_mesh(name, fields):
             raise MeshFileError(f"its command {name} makes or changes nodes or elements. {_HOW_TO_ARCHIVE}")
 
     def _number(self, field: str) -> int:
@@ -111,6 +121,10 @@ class _Archive:
 def _modifies_mesh(name: str, fields: list[str]) -> bool:
     if name[:4] == "NMOD":  # Mechanical names the nodes of its remote points with an underscore
         return any(fields[1:4]) and not fields[0].startswith("_")
+    if name[:4] == "*VPU":
+        return fields[3].upper() == "LOC"
+    if name[:4] == "CNCH":
+        return fields[0][:4].upper() in ("ADJU", "MORP")
     return name[:4] == "EMOD" and fields[1].upper() not in ("REAL", "ESYS", "SECNUM", "SECN")
 
 
@@ -138,6 +152,7 @@ def read_ansys(path: Path) -> Contents:
             raise MeshFileError(f"some of its {kind} are in no EBLOCK. {_HOW_TO_ARCHIVE}")
         left_out[kind] += count
     note_left_out(contents, left_out, kinds)
+    _check_single_nodes(contents, archive.single_nodes, nodes)
 
     rows = rows[np.concatenate(kept), :3]
     numbers, types, materials = rows[:, 0], rows[:, 1], rows[:, 2]
@@ -147,6 +162,15 @@ def read_ansys(path: Path) -> Contents:
     if archive.reads_files:
         contents.notes.append("the files that it names in /INPUT are not read.")
     return contents
+
+
+def _check_single_nodes(contents: Contents, numbers: dict[str, int], nodes: Positions) -> None:
+    """N may add a node beside the body, as for a mass. It moves one that exists."""
+    positions = nodes.find(np.array(list(numbers.values()), int))
+    if contents.nodes_in_cells()[positions[positions >= 0]].any():
+        raise MeshFileError(f"its command N changes nodes of the cells. {_HOW_TO_ARCHIVE}")
+    if unknown := [text for text, number in numbers.items() if not number]:
+        contents.notes.append(f"its commands N for the nodes {describe_names(unknown)} are not followed.")
 
 
 def _add_components(contents: Contents, archive: _Archive, nodes: Positions, elements: Positions) -> None:

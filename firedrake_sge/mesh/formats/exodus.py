@@ -10,7 +10,16 @@ from typing import Protocol
 import numpy as np
 from scipy.io import netcdf_file
 
-from ..contents import LARGEST_ID, Contents, Group, MeshFileError, block_starts, check_cell_count, check_node_count
+from ..contents import (
+    LARGEST_ID,
+    Contents,
+    Group,
+    MeshFileError,
+    block_starts,
+    check_cell_count,
+    check_node_count,
+    empty_groups,
+)
 from ..rows import indices_by_value
 from ..shapes import (
     HEXAHEDRON,
@@ -84,6 +93,7 @@ def read_exodus(path: Path) -> Contents:
         for index, number, name in _sets(variables, "ns", "node_ns"):
             nodes = _from_one(variables[f"node_ns{index}"], len(contents.points))
             contents.node_sets[name or f"node set {number}"] = nodes
+        contents.groups += empty_groups(name for kind in ("eb", "ss", "ns") for name in _names(variables, kind))
     return contents
 
 
@@ -117,11 +127,15 @@ def _attribute(owner: object, name: str) -> str:
     return (decode(value) if isinstance(value, bytes) else str(value)).strip("\0 ").upper()
 
 
+def _names(variables: _Variables, kind: str) -> list[str]:
+    rows = variables[f"{kind}_names"][:] if f"{kind}_names" in variables else np.empty(0)
+    return [decode(row.tobytes().partition(b"\0")[0]).strip() for row in rows]
+
+
 def _sets(variables: _Variables, kind: str, table: str) -> Iterator[tuple[int, int | None, str | None]]:
     """The index, the number and the name of each block or set of a kind that is not empty."""
     numbers = variables[f"{kind}_prop1"][:].tolist() if f"{kind}_prop1" in variables else []
-    rows = variables[f"{kind}_names"][:] if f"{kind}_names" in variables else np.empty(0)
-    names = [decode(row.tobytes().partition(b"\0")[0]).strip() for row in rows] or [""] * len(numbers)
+    names = _names(variables, kind) or [""] * len(numbers)
     for index, (number, name) in enumerate(zip(numbers, names, strict=True), 1):
         if f"{table}{index}" in variables:
             is_fit = 0 <= number <= LARGEST_ID

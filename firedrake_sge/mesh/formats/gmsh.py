@@ -7,7 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..contents import Contents, Group, MeshFileError, PeriodicLink, block_starts, tagged_groups
+from ..contents import (
+    Contents,
+    Group,
+    MeshFileError,
+    PeriodicLink,
+    block_starts,
+    describe_names,
+    empty_groups,
+    tagged_groups,
+)
 from ..rows import Positions
 from ..shapes import Block
 from .gmsh_elements import element_type
@@ -15,9 +24,11 @@ from .numbering import find_nodes, numbered
 from .text import as_text, decode, parse_numbers, whole, without_byte_order_mark
 
 _SECTION_START = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
-_PHYSICAL_NAME = re.compile(r'^\s*(\d)\s+(\d+)\s+"(.*)"\s*$', re.MULTILINE)
+# What follows the quotes is no part of the name: libMesh puts a word there.
+_PHYSICAL_NAME = re.compile(r'(?m)^[ \t]*(\d)[ \t]+(\d+)[ \t]+(?:"(.*)"|(\S.*))')
 _FIRST_RUN = 64
 _PARAMETRIC = "it has parametric nodes. Save it with Mesh.SaveParametric = 0."
+_SAVE_ALL = "In version 2.2, Mesh.SaveAll = 1 empties every group: save it without that, or as version 4.1."
 _HOW_TO_JOIN = "join them (in Gmsh, with BooleanFragments or Coherence) and mesh again"
 
 
@@ -56,9 +67,8 @@ def read_gmsh(path: Path) -> Contents:
     sections = _sections(without_byte_order_mark(path.read_bytes()))
     version, is_binary, size_bytes = _format(sections)
     names = {
-        (int(dimension), int(number)): name
-        for dimension, number, name in _PHYSICAL_NAME.findall(as_text(sections.get("physicalnames", b"")))
-        if name
+        (int(dimension), int(number)): quoted or bare
+        for dimension, number, quoted, bare in _PHYSICAL_NAME.findall(as_text(sections.get("physicalnames", b"")))
     }
     contents = _read_2(sections, is_binary, names) if version == 2 else _read_4(sections, is_binary, size_bytes, names)
     contents.how_to_join = _HOW_TO_JOIN
@@ -134,7 +144,21 @@ def _read_4(
             members[block.dimension, number].append(start + np.arange(len(block)))
     groups = [Group(np.concatenate(parts), names.get(key), key[1]) for key, parts in sorted(members.items())]
     links = list(_links_4(section("Periodic"), nodes)) if "periodic" in sections else []
-    return Contents(points, blocks, groups, periodic_links=links)
+    contents = Contents(points, blocks, groups + empty_groups(names.values()), periodic_links=links)
+    saved = {(block.dimension, entity) for block, entity in zip(blocks, entities, strict=True) if len(block)}
+    _note_unsaved(contents, physical_numbers.keys() - saved)
+    return contents
+
+
+def _note_unsaved(contents: Contents, entities: set[tuple[int, int]]) -> None:
+    """`entities` are those without elements, by dimension and tag."""
+    highest = max((dimension for dimension, _ in entities), default=0)
+    if highest >= max(contents.dimension, 2):
+        tags = describe_names(sorted(tag for dimension, tag in entities if dimension == highest))
+        contents.notes.append(
+            f"its {'volumes' if highest == 3 else 'surfaces'} {tags} have no cells, and are no part of the body that "
+            f"is read. If they should be, put them in a physical group, and mesh in {highest}D."
+        )
 
 
 def _nodes_4(section: _Section) -> tuple[np.ndarray, Positions]:
@@ -209,7 +233,8 @@ def _read_2(sections: dict[str, bytes], is_binary: bool, names: dict[tuple[int, 
         physical.append(np.abs(tags))
     _check_count("elements", claimed, block_starts(blocks)[-1])
     links = list(_links_2(sections["periodic"], nodes)) if "periodic" in sections else []
-    return Contents(points, blocks, tagged_groups(blocks, np.concatenate(physical), names), periodic_links=links)
+    groups = tagged_groups(blocks, np.concatenate(physical), names)
+    return Contents(points, blocks, groups, periodic_links=links, why_empty=_SAVE_ALL)
 
 
 def _split_count(body: bytes, is_binary: bool) -> tuple[int, bytes]:

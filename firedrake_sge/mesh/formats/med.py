@@ -66,8 +66,9 @@ def _groups(families: h5py.Group, tags: np.ndarray) -> dict[str, np.ndarray]:
     members = indices_by_value(tags)
     parts = defaultdict(list)
     for family in families.values():
-        if "GRO" in family and (number := int(family.attrs["NUM"])) in members:
+        if "GRO" in family:
+            own = members.get(int(family.attrs["NUM"]), np.empty(0, int))
             text = family["GRO/NOM"][()].tobytes()
             for start in range(0, _NAME_LENGTH * int(family["GRO"].attrs["NBR"]), _NAME_LENGTH):
-                parts[decode(text[start : start + _NAME_LENGTH].partition(b"\0")[0]).strip()].append(members[number])
+                parts[decode(text[start : start + _NAME_LENGTH].partition(b"\0")[0]).strip()].append(own)
     return {name: np.concatenate(indices) for name, indices in parts.items()}

@@ -23,7 +23,7 @@ _ELEMENTS = {
     **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR", "CPLSTN4", "CPLSTS4"), (2, 4)),
     **dict.fromkeys(("CQUAD8", "CPLSTN8", "CPLSTS8"), (2, 8)),
     **dict.fromkeys(("CPYRAM", "CPYRA"), (3, 13)),
-    "CQUAD": (2, 9),
+    **dict.fromkeys(("CQUAD", "CQUAD9"), (2, 9)),
     "CTETRA": (3, 10),
     "CPENTA": (3, 15),
     "CHEXA": (3, 20),

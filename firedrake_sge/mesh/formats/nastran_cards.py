@@ -20,6 +20,8 @@ _END = re.compile(r"(?m)^[ \t]*ENDDATA")
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")
 _REAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ED]?[-+]\d+|[ED]\d+)?")
 _REPEAT = re.compile(r"(?m)^ *=\(?(\d+)")
+# A name with a field behind it in the first eight columns, or one that is indented past them.
+_OUT_OF_COLUMNS = re.compile(r" *[A-Z]\w*\*? +[^\s,](?<!.{9})| {1,7}[A-Z]\w*(?<=.{9})")
 _MOST_REPEATS = 1_000_000
 _SMALL_FIELDS = [slice(start, start + 8) for start in range(8, 72, 8)]
 _LARGE_FIELDS = [slice(start, start + 16) for start in range(8, 72, 16)]
@@ -110,6 +112,8 @@ def _replicated(previous: list[str], rule: list[str]) -> list[str]:
 
 
 def _split_line(line: str) -> _Line:
+    if _OUT_OF_COLUMNS.match(line):
+        line = re.sub(r"\s*,\s*|\s+", ",", line.strip())
     if "," not in line[:72]:
         line = line.expandtabs(8)
         first = line[:8].strip()

@@ -73,7 +73,10 @@ def read_netgen(path: Path) -> Contents:
         raise MeshFileError("it is cut short: it has no points.")
     if section != "endmesh":
         contents.notes.append("it may be cut short: it has no endmesh.")
-    contents.groups = tagged_groups(contents.blocks, np.concatenate(tags), names)
+    # Netgen names every edge of a solid, and fills the gaps among its names with "default".
+    names = {key: name for key, name in names.items() if key[0] >= contents.dimension - 1}
+    groups = tagged_groups(contents.blocks, np.concatenate(tags), names)
+    contents.groups = [group for group in groups if len(group.elements) or group.name != "default"]
     for number, members in indices_by_value(pairs[:, 2]).items():
         if kinds is None or kinds[number - 1] == _PERIODIC:
             contents.periodic_links.append(PeriodicLink(dimension - 1, pairs[members, :2] - 1, is_turned=False))

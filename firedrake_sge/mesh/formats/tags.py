@@ -23,19 +23,23 @@ def choose_tags(arrays: Mapping[str, np.ndarray], notes: list[str]) -> np.ndarra
     for name in _KNOWN_NAMES:
         if name in scalars and (scalars[name] == np.rint(scalars[name])).all():
             return scalars[name]
-    candidates = [
+    whole = [
         name
         for name, values in scalars.items()
-        if values.dtype.kind in "iu"
+        if (values == np.rint(values)).all()
         and not name.startswith(_BOOKKEEPING)
         and not _MOST_CELLS_ALL_DIFFERENT < len(values) == len(np.unique(values))
     ]
-    if len(candidates) > 1:
+    candidates = [name for name in whole if scalars[name].dtype.kind in "iu"]
+    if len(candidates) == 1:
+        return scalars[candidates[0]]
+    # Whole numbers that are stored as reals may be results just as well.
+    if candidates := candidates or [name for name in whole if len(np.unique(scalars[name])) > 1]:
         notes.append(
             f"any of its cell arrays {describe_names(candidates)} may hold the numbers of groups, and none is read. "
             "Call the right one 'material'."
         )
-    return scalars[candidates[0]] if len(candidates) == 1 else None
+    return None
 
 
 def numbered_groups(

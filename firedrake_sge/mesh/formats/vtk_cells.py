@@ -72,4 +72,8 @@ def _layout(cell_type: int, node_count: int) -> Layout:
 def group_names(field_data: Mapping[str, np.ndarray]) -> dict[tuple[int, int], str]:
     """meshio keeps the name of a Gmsh group as that of an array of its number and its dimension."""
     pairs = {name: values.ravel() for name, values in field_data.items() if values.dtype.kind in "iu"}
-    return {(int(values[1]), int(values[0])): name for name, values in pairs.items() if len(values) == 2}
+    return {
+        (int(values[1]), int(values[0])): name
+        for name, values in pairs.items()
+        if len(values) == 2 and 0 <= values[1] <= 3
+    }

@@ -21,7 +21,8 @@ _TYPES = {"char": "i1", "signed_char": "i1", "short": "i2", "int": "i4", "long":
 _TYPES |= {f"unsigned_{name}": "u" + code[1] for name, code in _TYPES.items()} | {"float": "f4", "double": "f8"}
 _TYPES |= {f"vtktype{name}{8 * size}": f"{name[0]}{size}" for name in ("int", "uint") for size in (1, 2, 4, 8)}
 _TYPES |= {"vtktypefloat32": "f4", "vtktypefloat64": "f8"}
-_COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
+_COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
+_COMPONENTS |= dict.fromkeys(("GLOBAL_IDS", "PEDIGREE_IDS", "EDGE_FLAGS"), 1)
 # The cell types of the sections of POLYDATA, in the order of their cell data.
 _POLYDATA = {"VERTICES": 2, "LINES": 4, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": 6}
 
@@ -55,6 +56,14 @@ class _File:
         return bool(re.compile(rb"(?i)\s*" + keyword).match(self._data, self._position))
 
     def _numbers(self, rows: int, columns: int, type_name: str, what: str) -> np.ndarray:
+        if type_name.lower() in ("string", "utf8_string", "variant"):
+            self._skip_strings(rows * columns, are_lines=not self._is_binary or type_name.lower() == "variant")
+            return np.empty((0, columns))
+        if type_name.lower() == "bit":
+            count = rows * columns
+            stored = self._numbers(-(-count // 8) if self._is_binary else count, 1, "unsigned_char", what)
+            bits = np.unpackbits(stored.astype(np.uint8))[:count] if self._is_binary else stored
+            return bits.astype(bool).reshape(rows, columns)
         if type_name.lower() not in _TYPES:
             raise MeshFileError(f"its array {what} is of type {type_name}, which is not supported. Save it as .vtu.")
         dtype, start = np.dtype(">" + _TYPES[type_name.lower()]), self._position
@@ -66,6 +75,17 @@ class _File:
         end = _NEXT_WORD.search(self._data, start)
         self._position = end.start() if end else len(self._data)
         return shaped(parse_numbers(self._data[start : self._position], kind), rows, columns, what)
+
+    def _skip_strings(self, count: int, are_lines: bool) -> None:
+        for _ in range(count):
+            start = self._position
+            if start >= len(self._data):
+                raise MeshFileError("it is cut short: an array holds fewer strings than it claims.")
+            if are_lines:
+                self._position = self._data.find(b"\n", start) + 1 or len(self._data)
+            else:  # a string follows its length, whose first two bits tell how many bytes that takes
+                width = 8 >> (self._data[start] >> 6)
+                self._position += width + int.from_bytes(self._data[start : start + width]) % 2 ** (8 * width - 2)
 
     def _take_section(self, keyword: str, words: list[str]) -> None:
         if keyword in ("POINTS", "X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES"):
@@ -85,7 +105,9 @@ class _File:
         arrays, colour_type = self.arrays[self._owner], "unsigned_char" if self._is_binary else "float"
         if keyword == "FIELD":
             for _ in range(int(words[1])):
-                name, components, count, type_name = self._words()
+                if (header := self._words()) == ["NULL_ARRAY"]:
+                    continue
+                name, components, count, type_name = header
                 arrays[unquote(name)] = self._numbers(int(count), int(components), type_name, name)
         elif keyword == "SCALARS":
             if self._next_is(b"LOOKUP_TABLE"):

@@ -69,7 +69,9 @@ class _Document:
         grids = self._children(parent, "grid")
         for grid in grids[:1] if parent.get("collectiontype", "").lower() == "temporal" else grids:
             if grid.get("gridtype", "uniform").lower() == "uniform":
-                yield grid
+                # A grid may merely hold the points for the others.
+                if self._children(grid, "topology") or not self._children(grid, "geometry"):
+                    yield grid
             elif grid.attrib["gridtype"].lower() == "subset":
                 raise MeshFileError("it has a grid of type Subset, which is not supported.")
             else:
@@ -114,8 +116,8 @@ class _Document:
         for attribute in self._children(grid, "attribute"):
             is_scalar = attribute.get("attributetype", attribute.get("type", "scalar")).lower() == "scalar"
             if attribute.get("center", "").lower() == "cell" and is_scalar:
-                values = self._numbers(self._only(attribute, "dataitem"))
-                if values.size == len(order):
+                item = self._only(attribute, "dataitem")
+                if _may_hold_tags(item) and (values := self._numbers(item)).size == len(order):
                     arrays[attribute.get("name", "")] = values.ravel()[order]
         geometry = self._only(grid, "geometry")
         if geometry not in self._points:
@@ -152,7 +154,7 @@ class _Document:
         if (kind := item.get("itemtype", "uniform")).lower() != "uniform":
             raise MeshFileError(f"it has a <DataItem> of type {kind}, which is not supported.")
         text, shape = (item.text or "").strip(), parse_numbers(item.get("dimensions", ""), int).tolist()
-        number_type = item.get("numbertype", item.get("datatype", "float")).lower()
+        number_type = _number_type(item)
         code = {"float": "f", "int": "i", "char": "i", "uint": "u", "uchar": "u"}[number_type]
         match item.get("format", "xml").lower():
             case "xml":
@@ -173,6 +175,18 @@ class _Document:
             dataset = file[name.strip()]
             check_node_count(dataset.size // 4)
             return dataset[()]
+
+
+def _number_type(item: Element) -> str:
+    """The default is float. But DOLFINx has given its tags no type, and in text their digits show it."""
+    is_whole = item.get("format", "xml").lower() == "xml" and not re.search(r"[^-\d\s]|\d{19}", item.text or "")
+    return item.get("numbertype", item.get("datatype", "int" if is_whole else "float")).lower()
+
+
+def _may_hold_tags(item: Element) -> bool:
+    """Strings do not, nor results that are cut or computed from other arrays."""
+    kind = item.get("numbertype", item.get("datatype", "float")).lower()
+    return kind != "string" and (kind != "float" or item.get("itemtype", "uniform").lower() == "uniform")
 
 
 def _poly_size(number: int, node_count: int) -> tuple[int, int]:
