@@ -153,8 +153,8 @@ def names_of(mesh: fd.MeshGeometry, label: str) -> Names:
 
 
 def composed(name: str) -> str:
-    """One spelling for a name: without padding, and with each accent as one character."""
-    return unicodedata.normalize("NFC", name).strip(" \t\0")
+    """One spelling for a name: with plain blanks and no padding, and with each accent as one character."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ").strip(" \t\0")
 
 
 def _keys(given: object, argument: str) -> list[int | str]:

@@ -39,6 +39,14 @@ def test_encodings_and_line_ends(tmp_path, name):
         assert_measures(sge.read_mesh(tmp_path / name), *expected)
 
 
+@pytest.mark.parametrize("name", ["a.inp", "a.bdf", "a.cdb", "a.mphtxt", "a.vol", "a.mesh", "a.vtk"])
+def test_text_that_was_copied_from_a_terminal_or_a_web_page(tmp_path, name):
+    text, expected = SAMPLES[name]
+    for copy in (text.replace(" ", "\xa0"), re.sub("(?m)^.+", "\x1b[1;32m\\g<0>\x1b[0m", text)):
+        (tmp_path / name).write_bytes(copy.encode())
+        assert_measures(sge.read_mesh(tmp_path / name), *expected)
+
+
 @pytest.mark.parametrize("case", [str.upper, str.lower])
 @pytest.mark.parametrize("name", SAMPLES)
 def test_letter_case(tmp_path, name, case):

@@ -38,8 +38,8 @@ def decode(text: bytes) -> str:
 
 
 def as_text(data: bytes) -> str:
-    """With "\\n" for every line end, and without the end mark of DOS."""
-    text = decode(without_byte_order_mark(data)).rstrip("\x1a")
+    """With "\\n" for every line end and plain blanks, and without the end mark of DOS or a terminal's colours."""
+    text = re.sub(r"\x1b\[[\d;]*[mK]", "", decode(without_byte_order_mark(data))).rstrip("\x1a").replace("\xa0", " ")
     return re.sub(r"\r+\n?", "\n", text) if "\r\n" in text else text.replace("\r", "\n")
 
 

@@ -32,10 +32,12 @@ class _File:
 
     def __init__(self, path: Path) -> None:
         data = without_byte_order_mark(path.read_bytes())
+        if not (header := _HEADER.match(data)) or header[2].upper() == b"ASCII":
+            data = as_text(data).encode()
         if not (header := _HEADER.match(data)):
             raise MeshFileError("it does not start as a VTK file does: it is cut short, or in another format.")
         self._is_binary = header[2].upper() == b"BINARY"
-        self._data = data[header.end() :] if self._is_binary else as_text(data[header.end() :]).encode()
+        self._data = data[header.end() :]
         self._position = 0
         self.tables: dict[str, np.ndarray] = {}
         self.cells: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # where each cell ends among the nodes, and those
