@@ -15,7 +15,7 @@ import ufl
 from mpi4py import MPI
 
 from .hooks import caches, compiler
-from .progress import logger
+from .progress import interruptible, logger
 
 Job = Callable[[], object]
 
@@ -39,10 +39,10 @@ def own(expression: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
 
 @contextmanager
 def announcing(comm: MPI.Comm) -> Iterator[None]:
-    """Say so, once, if anything in the block is compiled. Not collective."""
+    """Say so, once, if anything in the block is compiled. Ctrl-C leaves it as itself. Not collective."""
     token = _unsaid.set([_MESSAGE] if comm.rank == 0 else [])
     try:
-        with compiler.watching(_announce):
+        with compiler.watching(_announce), interruptible():
             yield
     finally:
         _unsaid.reset(token)

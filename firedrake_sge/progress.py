@@ -51,6 +51,21 @@ def quietly() -> Iterator[None]:
         _quiet.reset(token)
 
 
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Ctrl-C inside PETSc, or in the clean-up after it, makes other errors. Raise the `KeyboardInterrupt` itself."""
+    before = sys.exception()
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None and cause is not before:
+            if isinstance(cause, KeyboardInterrupt):
+                raise KeyboardInterrupt from None
+            cause = cause.__cause__ or cause.__context__
+        raise
+
+
 def warn(message: str) -> None:
     """A `UserWarning` that points at the user's own line."""
     frame, level = sys._getframe(), 1

@@ -83,7 +83,7 @@ class _SolveBlock(Block):
         with announcing(self.problem.mesh.comm), quietly():
             loads, solver = self._prepared(inputs)
             loads.check()
-            state = loads.body.solve(solver, loads.loading)
+            state = loads.solved(solver)
             return [state.u, AdjFloat(loads.balance.of(state, loads.initial_force).energy), state.p]
 
     def recompute_component(

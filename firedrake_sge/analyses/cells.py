@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import annotate_tape
 
-from ..body.equilibrium import Equilibrium, dilatation
+from ..body.equilibrium import Equilibrium
 from ..compilation import announcing
 from ..forms.integrals import stress_integrals
 from ..mesh import unfolded
@@ -105,5 +105,5 @@ def _total_stress(solved: Equilibrium) -> np.ndarray:
     """Its integral over the cell, as a Mandel vector."""
     loads, state = solved.loads, solved.state
     assert loads.terms.eigenstrain is not None
-    form = stress_integrals(solved.body.terms, state.u, loads.terms.eigenstrain.strain, dilatation(loads, state))
+    form = stress_integrals(solved.body.terms, state.u, loads.terms.eigenstrain.strain, loads.balance.dilatation(state))
     return solved.body.mesh.comm.allreduce(fd.assemble(form).dat.data_ro.sum(axis=0))

@@ -9,11 +9,11 @@ import numpy as np
 from pyadjoint import annotate_tape
 
 from ..body.body import Body
+from ..body.element_choice import chosen_family
 from ..body.equilibrium import Equilibrium
 from ..body.loads import AppliedLoads
 from ..body.transfer import on_unfolded
 from ..compilation import announcing
-from ..families import named_family
 from ..forms.discretisation import checked_scheme
 from ..forms.inertia import Inertia
 from ..model.conditions import Condition, Floating, Load, as_conditions
@@ -76,7 +76,8 @@ def modes(
         _check_at_rest(conditions, mesh.geometric_dimension)
     if annotate_tape():
         raise NotImplementedError("modes has no derivative for firedrake.adjoint. Call it inside stop_annotating()")
-    family, scheme = named_family(element, mesh), checked_scheme(scheme)
+    scheme = checked_scheme(scheme)
+    family = chosen_family(element, mesh, conditions, scheme)
     with announcing(mesh.comm):
         mesh, (material, supports, *inertia) = on_unfolded(mesh, (material, conditions, density, inertia_length))
         mass = Inertia(mesh, family, *inertia)
@@ -125,8 +126,8 @@ def _solve(body: Body, inertia: Inertia, count: int, near: float, with_rigid: bo
     shift, unloaded = _shift(body, inertia, near), AppliedLoads(body, LoadCase())
     mass = inertia.mass(fd.TrialFunction(body.space), fd.TestFunction(body.space))
     solver = body.solver(
-        lambda equations: choose_for_modes(equations, count), loads=[unloaded],
-        terms=[(-shift, inertia.mass)] if shift else [], forms=[mass], with_correction=True,
+        "auto", loads=[unloaded], terms=[(-shift, inertia.mass)] if shift else [], forms=[mass], with_correction=True,
+        choice=lambda equations: choose_for_modes(equations, count),
     )  # fmt: skip
     with solver, body.stages(f"Finding {count} modes"):
         rigid = body.floating.motions()

@@ -7,11 +7,11 @@ import firedrake as fd
 from pyadjoint import annotate_tape, stop_annotating
 
 from ..adjoint.taping import taped_solutions
+from ..body.element_choice import chosen_family
 from ..body.equilibrium import Equilibrium
 from ..body.problem import Given, Problem
 from ..body.transfer import on_unfolded
 from ..compilation import announcing
-from ..families import named_family
 from ..forms.discretisation import checked_scheme
 from ..model.conditions import as_conditions
 from ..model.load_case import LoadCase
@@ -19,7 +19,7 @@ from ..model.scheme import Scheme
 from ..placement import Conditions, Materials
 from ..placement.skeleton import check_mesh
 from ..progress import logger
-from ..refinement.adaptive import Step, check_targets, refine_until
+from ..refinement.adaptive import check_targets, estimated
 from ..results.series import Cases
 from ..results.solution import Solution
 from ..solvers import check_solver
@@ -60,7 +60,8 @@ def solve(
     solver_parameters
         PETSc options, laid over the solver's own.
     element
-        "HT", "P2", "P3" or "P4". None is "HT" on straight cells and "P3" on curved ones.
+        "HT", "P2", "P3" or "P4". None is "HT", or "P3" on curved or stretched cells, in a thin body that is one cell
+        thick, and with a `Pinned` that leaves a component free.
     eigenstrain
         The strain that stores no energy: a scalar e for e I, a tensor, or a dict from region to these.
     estimate_error
@@ -120,8 +121,9 @@ def checked_problem(
 ) -> Problem:  # fmt: skip
     check_solver(solver, solver_parameters)
     check_mesh(mesh)
-    given = Given(material, as_conditions(bcs), dict(cases))
-    return Problem(mesh, given, named_family(element, mesh), checked_scheme(scheme), solver, solver_parameters)
+    given, scheme = Given(material, as_conditions(bcs), dict(cases)), checked_scheme(scheme)
+    family = chosen_family(element, mesh, given.bcs, scheme, solver)
+    return Problem(mesh, given, family, scheme, solver, solver_parameters)
 
 
 def equilibria(
@@ -130,8 +132,8 @@ def equilibria(
     check_targets(estimate_error, tolerance, max_unknowns)
     problem = problem.on(*on_unfolded(problem.mesh, problem.given))
     if tolerance is not None:
-        return refine_until(problem, tolerance, max_unknowns)
-    found = Step(problem).equilibria if estimate_error else problem.solve(keep_solver=keep_solver)
+        return estimated(problem, tolerance, max_unknowns)
+    found = estimated(problem, None, None) if estimate_error else problem.solve(keep_solver=keep_solver)
     for solver in dict.fromkeys(each.solver for each in found) if problem.mesh.comm.rank == 0 else ():
         count, error = sum(each.solver is solver for each in found), found[0].record.error
         cases = f"{count} of {len(found)} cases of " if count < len(found) else f"{count} cases of " * (count > 1)

@@ -30,7 +30,8 @@ def effectivities(
     carrier = LoadCase(body_force=[solution.u for solution in solutions])
     problem = Problem(mesh, Given(material, bcs, {None: carrier}), Lagrange(3), Scheme())
     for _ in range(steps):
-        step = Step(problem.on(problem.mesh, (material, bcs, {None: LoadCase()})))
+        plain = problem.on(problem.mesh, (material, bcs, {None: LoadCase()}))
+        step = Step(plain, plain.solve(for_refinement=True))
         problem = refined(problem, step.estimate.shares, _GAIN)
     reference, moved = solve(problem.mesh, material, bcs=bcs, element="P4"), problem.given.cases[None].body_force
     assert isinstance(moved, tuple)

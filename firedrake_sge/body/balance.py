@@ -7,16 +7,18 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..families import Supports
+from ..compilation import compile_together
 from ..forms.load_terms import LoadTerms
 from ..model.conditions import PointSupport
-from ..model.tensors import contract
+from ..model.tensors import Expr, contract, spins
 from ..placement import Kind
-from ..placement.holds import first_owned_node, global_nodes
 from ..solvers import State
 from .body import Body
 
+#: A force, and then its moment about the origin, for each set of boundary ids.
 Reactions = dict[frozenset[int], np.ndarray]
+# An energy below this share of the terms that it is the sum of has lost half of its digits.
+_CANCELLED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Totals:
     initial_energy: float
     reactions: Reactions
     point_reactions: dict[PointSupport, np.ndarray]
+    has_cancelled: bool
 
 
 class Balance:
@@ -34,7 +37,8 @@ class Balance:
 
     def __init__(self, body: Body, terms: LoadTerms) -> None:
         skeleton, data, facets = body.placement.skeleton, terms.support_data, body.terms.facets
-        self._body, self._skeleton, self._u, d = body, skeleton, fd.Function(body.space), skeleton.dimension
+        self._body, self._skeleton, self._terms, d = body, skeleton, terms, skeleton.dimension
+        self._u = fd.Function(body.space)
 
         self.data_means = fd.Function(skeleton.facet_tensors((d * d + d,))) if facets.by_means else None
         self._mean_forms = []
@@ -44,13 +48,15 @@ class Balance:
 
         self._line_forces = []
         if facets.by_means and (terms.data.with_idle or body.placement.ridges.reach(Kind.HELD)):
-            # The work of the ridge terms on a translation, which the residual holds but the supports do not feel.
-            w = fd.TestFunction(skeleton.facet_tensors((d,)))
+            # The work of the ridge terms on a rigid motion, which the residual holds but the supports do not feel.
+            w = fd.TestFunction(skeleton.facet_tensors((d + len(spins(d)),)))
+            spin = sum(w[d + k] * ufl.as_matrix(each.tolist()) for k, each in enumerate(spins(d)))
+            motion = ufl.as_vector([w[k] for k in range(d)]) + ufl.dot(spin, ufl.SpatialCoordinate(body.mesh))
             resultant = facets.resultant(self._u) - facets.resistance(self.data_means)
             if terms.eigenstrain and terms.eigenstrain.tau is not None:
                 resultant += facets.initial_flux(terms.eigenstrain.tau)
-            inner = -contract("i,i->", resultant, facets.jump_of(ufl.zero(d, d), w)) * facets.ds
-            self._line_forces = [inner, *terms.loads.known_work_on_supports(w)]
+            inner = -contract("i,i->", resultant, facets.jump_of(spin, motion)) * facets.ds
+            self._line_forces = [inner, *terms.loads.known_work_on_supports(motion)]
 
     def forms(self) -> list[ufl.Form]:
         return [*self._line_forces, *self._mean_forms, *self._initial_energy]
@@ -62,30 +68,42 @@ class Balance:
             integrals = sum(fd.assemble(form).dat.data_ro[facets] for form in self._mean_forms)
             self.data_means.dat.data[facets] = integrals / self._skeleton.area[rows, None]
 
-    def of(self, state: State, initial_force: PETSc.Vec) -> Totals:
-        """The energy is ½ a(u, u), taken of the misfit between u and the given displacements and eigenstrain."""
-        self._u.assign(state.u)
+    def dilatation(self, state: State) -> Expr:
+        """What a large λ multiplies."""
+        if state.p is None:
+            return self._terms.elastic_dilatation(state.u)
+        return state.p / self._skeleton.cell_field(self._body.pressure_scale)
+
+    def _twice_the_energy(self, state: State, initial_force: PETSc.Vec) -> tuple[float, float]:
+        """From the work of the forces, and what it would be if u were zero."""
         self.find_data_means()
         initial = float(sum(map(fd.assemble, self._initial_energy)))
         with state.u.dat.vec_ro as u:
-            twice = state.work - 2 * initial_force.dot(u) + initial
+            return state.work - 2 * initial_force.dot(u) + initial, initial
+
+    def cancels(self, state: State, initial_force: PETSc.Vec) -> bool:
+        """Whether the work of the forces is a poor measure of the energy, as the data mostly move or swell the body."""
+        twice, initial = self._twice_the_energy(state, initial_force)
+        return abs(twice) < _CANCELLED * (state.gross_work + abs(initial))
+
+    def of(self, state: State, initial_force: PETSc.Vec) -> Totals:
+        """The energy is ½ a(u, u), taken of the misfit between u and the given displacements and eigenstrain."""
+        self._u.assign(state.u)
+        twice, initial = self._twice_the_energy(state, initial_force)
+        if has_cancelled := self.cancels(state, initial_force):
+            forms = self._terms.misfit_energy(state.u, self.dilatation(state), self.data_means)
+            compile_together(self._skeleton.comm, forms)
+            twice = float(sum(map(fd.assemble, forms)))
         points, residual = self._body.constraints.points, state.residual.dat.data_ro.ravel()
-        return Totals(
-            twice / 2, abs(initial) / 2, self._reactions(residual), points.reactions(residual) if points else {}
-        )
+        at_points = points.reactions(residual) if points else {}
+        return Totals(twice / 2, abs(initial) / 2, self._reactions(residual), at_points, has_cancelled)
 
     def _reactions(self, residual: np.ndarray) -> Reactions:
-        skeleton, body, V = self._skeleton, self._body, self._body.space
-        rows, constraints = np.flatnonzero(body.placement.kinds >= Kind.ROLLER), body.constraints
-        normal, is_held = skeleton.normal[rows], body.placement.kinds[rows, None, None] == Kind.HELD
-        supports = Supports(
-            global_nodes(V, skeleton.facet_nodes(V, rows)), first_owned_node(V), skeleton.local_facet[rows],
-            skeleton.area[rows], np.where(is_held, np.eye(skeleton.dimension), np.einsum("ri,rj->rij", normal, normal)),
-        )  # fmt: skip
-        forces = body.family.facet_forces(V, supports, constraints.holds.forces(residual), constraints.translations)
+        bearings = self._body.bearings
+        facets, resultants = self._skeleton.facet[bearings.rows], bearings.resultants(residual)
         for form in self._line_forces:
-            forces += fd.assemble(form).dat.data_ro[skeleton.facet[rows]]
-        return self._by_ids(skeleton.facet[rows], forces)
+            resultants += fd.assemble(form).dat.data_ro[facets]
+        return self._by_ids(facets, resultants)
 
     def _by_ids(self, facets: np.ndarray, forces: np.ndarray) -> Reactions:
         """The sum of the forces on the facets that carry each set of boundary ids."""

@@ -1,6 +1,7 @@
 """All that decides the matrix: a mesh, its materials and supports, and an element."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..model.scheme import Scheme
 from ..model.tensors import Expr, as_ufl
 from ..parallel import gather
 from ..placement import Placement
+from ..placement.slenderness import stretch
 from ..progress import Stages, warn
 from ..solvers import Dilatation, Equations, Loading, Solver, State, choose
 from ..solvers.method import Options
@@ -20,6 +22,7 @@ from ..solvers.presets import PRESETS
 from ..solvers.solver import release_solvers
 from .constraints import Constraints
 from .floating import FloatingParts
+from .reactions import Bearings
 
 if TYPE_CHECKING:
     from .loads import AppliedLoads
@@ -47,6 +50,10 @@ class Body:
         self.pressure_scale: np.ndarray = np.maximum(lmbda, self.shear)
         if like:
             self.pressure_scale = np.where(placement.coefficients.is_incompressible, lmbda, like.pressure_scale)
+
+    @cached_property
+    def bearings(self) -> Bearings:
+        return Bearings(self.placement, self.family, self.space, self.constraints)
 
     def serves(self, placement: Placement) -> bool:
         """Whether its matrix is that of another eigenstrain's `placement` too."""
@@ -78,21 +85,23 @@ class Body:
         return Equations(
             self.family, self.space, stiffness, self.constraints.held(), dilatation, terms.lmbda_over_mu,
             self.placement.coefficients.largest_iota, self.constraints.frame(), all(w >= 0 for w, _ in further),
+            stretch(self.placement.skeleton),
         )  # fmt: skip
 
     def solver(
-        self, name: str | Callable[[Equations], str], parameters: Options | None = None, *, loads: list["AppliedLoads"],
+        self, name: str, parameters: Options | None = None, *, loads: list["AppliedLoads"],
         terms: Sequence[tuple[float, Term]] = (), forms: Sequence[ufl.Form] = (), with_correction: bool = False,
+        choice: Callable[[Equations], str] | None = None,
     ) -> Solver:  # fmt: skip
         """Set up for the stiffness plus the weighted `terms`. It lasts to the end of its `with`, or the next solver.
 
-        `name` may choose one. The kernels of the `loads`, of further `forms` and perhaps of defect correction are
-        compiled with its own, and loads that cannot be borne raise before the matrix is assembled.
+        A `choice` resolves "auto" its own way. The kernels of the `loads`, of further `forms` and perhaps of defect
+        correction are compiled with its own, and loads that cannot be borne raise before the matrix is assembled.
         """
         release_solvers()
         equations = self._equations(terms)
-        name = name(equations) if callable(name) else choose(equations, name, len(loads))
-        solver = Solver(equations, name, parameters)
+        may_switch, name = name == "auto", choice(equations) if choice else choose(equations, name, len(loads))
+        solver = Solver(equations, name, parameters, may_switch)
         parts: list[FloatingParts | AppliedLoads] = [*loads, self.floating]
         compile_together(
             self.mesh.comm,
@@ -114,8 +123,8 @@ class Body:
             raise
         return solver
 
-    def solve(self, solver: Solver, loading: Loading) -> State:
+    def solve(self, solver: Solver, loading: Loading, rounding_limit: float | None = None) -> State:
         """With a solver for the stiffness alone. The answer has no part along the rigid motions that are left."""
-        state = solver.solve(self.floating.relieved(loading))
+        state = solver.solve(self.floating.relieved(loading), rounding_limit)
         self.floating.remove_motion(state.u)
         return state

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..model.tensors import Expr
+from ..progress import warn
 from ..results.response import Record, Response
 from ..results.solution import Solution
 from ..solvers import Solver, State
+from ..solvers.correction import NOTABLE
+from ..solvers.errors import of_rounding
 from .bearing import warn_of_sinking
 from .loads import AppliedLoads
 
@@ -20,7 +22,10 @@ class Equilibrium:
         fields |= {} if state.p is None else {"pressure": state.p}
         fields |= {"eigenstrain": loads.terms.eigenstrain.strain} if loads.terms.eigenstrain else {}
         points = [(support.at, force) for support, force in totals.point_reactions.items()]
-        self.record = Record(Response(state.u, fields), state.iterations, totals.energy, totals.reactions, points)
+        d = self.body.mesh.geometric_dimension
+        forces, moments = ({ids: each[part] for ids, each in totals.reactions.items()} for part in np.s_[:d, d:])
+        response = Response(state.u, fields)
+        self.record = Record(response, state.iterations, totals.energy, forces, points, moments=moments)
 
     def check(self) -> None:
         if self.totals.point_reactions:
@@ -30,11 +35,6 @@ class Equilibrium:
             warn_of_sinking(self.body.placement, self.totals.point_reactions, force)
 
     def solution(self, kind: type[Solution] = Solution) -> Solution:
+        if self.state.rounding > NOTABLE:
+            warn(of_rounding(self.state.rounding))
         return kind(**vars(self.record))
-
-
-def dilatation(loads: AppliedLoads, state: State) -> Expr:
-    """What a large λ multiplies."""
-    if state.p is None:
-        return loads.terms.elastic_dilatation(state.u)
-    return state.p / loads.body.placement.skeleton.cell_field(loads.body.pressure_scale)

@@ -16,11 +16,12 @@ from firedrake.petsc import PETSc
 from ..compilation import own
 from ..forms.measures import measure
 from ..model.conditions import Floating
+from ..model.tensors import spins
 from ..parallel import gather
 from ..placement import Placement
 from ..placement.holds import Holds, global_nodes
 from ..placement.skeleton import format_point
-from ..placement.supports import LoosePart, loose_parts, refuse_loose, spins
+from ..placement.supports import LoosePart, loose_parts, refuse_loose
 from ..solvers import Loading
 from ..solvers.algebra import vector_of
 

@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 
 from ..forms.load_terms import LoadTerms
 from ..model.load_case import LoadCase
-from ..solvers import Loading
+from ..solvers import Loading, Solver, State
 from ..solvers.algebra import vector_of
 from .balance import Balance
 from .bearing import check_loads
@@ -67,6 +67,13 @@ class AppliedLoads:
             check_loads(self.body.placement, self.layout)
             if self.terms.volume_data:
                 self.terms.volume_data.check_volume_is_kept()
+
+    def solved(self, solver: Solver) -> State:
+        """Supports that move far beside the deformation leave it few digits, unless the solve is corrected."""
+        state = self.body.solve(solver, self.loading)
+        if self.loading.values.norm() and self.balance.cancels(state, self.initial_force):
+            return self.body.solve(solver, self.loading, rounding_limit=0.0)
+        return state
 
     @cached_property
     def applied_force(self) -> PETSc.Vec:

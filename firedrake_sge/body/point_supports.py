@@ -108,6 +108,8 @@ class PointSupports:
     def reactions(self, residual: np.ndarray) -> dict[PointSupport, np.ndarray]:
         forces = {support: np.zeros(len(self._direction)) for support in self._shares}
         for k, force in zip(self._kept, self._everywhere(residual)[self._pivots], strict=True):
-            support, axis = self._constraints[k]
-            forces[support][axis] = force
+            # Supports that hold one vertex along one axis share the force.
+            same = np.flatnonzero((self._table == self._table[k]).all(axis=1))
+            for support, axis in (self._constraints[other] for other in same):
+                forces[support][axis] = force / len(same)
         return forces

@@ -63,7 +63,7 @@ class Problem:
             with nullcontext() if keep_solver else solver, body.stages("Solving"):
                 for each in loads:
                     with in_case(each.name):
-                        found[each] = Equilibrium(each, solver, body.solve(solver, each.loading))
+                        found[each] = Equilibrium(each, solver, each.solved(solver))
         for equilibrium in found.values() if check else []:
             equilibrium.check()
         return [found[each] for each in all_loads]

@@ -8,11 +8,11 @@ import ufl
 
 from ..elements.registration import DISPLACEMENT
 from ..model.tensors import Expr
-from .family import Family, Rules, Supports
+from .family import Family, Rules
 from .huang_tang import HuangTang
 from .lagrange import Lagrange
 
-__all__ = ["Family", "HuangTang", "Lagrange", "Rules", "Supports", "family_of", "family_of_space", "named_family"]
+__all__ = ["Family", "HuangTang", "Lagrange", "Rules", "family_of", "family_of_space", "named_family"]
 
 _NAMED = {family.name: family for family in (HuangTang(), Lagrange(2), Lagrange(3), Lagrange(4))}
 

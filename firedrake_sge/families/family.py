@@ -4,14 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import FIAT
 import firedrake as fd
 import numpy as np
 import ufl
 
 from ..mesh.cellwise import resampled
+from ..model.conditions import Pinned
 from ..model.law import Split
 from ..model.scheme import Scheme
-from .tractions import Supports, facet_forces
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class Solving:
     factor_bytes: float
     #: The number of Chebyshev steps, and the least eigenvalue that they damp, over the largest.
     smoothing: tuple[int, float] = (3, 0.1)
-    #: The unknowns from which multigrid is faster than the direct solver, in the displacement and in the mixed form.
+    #: Multigrid is faster than the direct solver once it takes this many operations a cell to factorise the graph of
+    #: neighbouring cells: in the displacement form, and in the mixed one.
     crossover: tuple[float, float] = (math.inf, math.inf)
 
 
@@ -91,9 +93,17 @@ class Family(ABC):
         """The numbers of the cells among which a pressure is continuous, or None if it is nowhere."""
         return regions
 
-    def facet_forces(self, V: fd.FunctionSpace, facets: Supports, nodal: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        """The force on each facet, from those on this rank's nodes. `shifts` are the unit translations there."""
-        return facet_forces(V, facets, nodal)
+    def require_holdable(self, partial_pins: list[Pinned]) -> None:  # noqa: B027
+        """Raise unless single components can be held."""
+
+    def nodal_forces(
+        self, lagrange: FIAT.FiniteElement, facets: np.ndarray, forces: np.ndarray, shifts: np.ndarray
+    ) -> np.ndarray:
+        """What the `forces` on the nodes of some local `facets` put on those of the `lagrange` element of this degree.
+
+        `shifts` are the unit translations. All have the axes facet, node and component.
+        """
+        return forces
 
     def coarse_inclusions(self, V: fd.FunctionSpace) -> list[ufl.Interpolate]:
         """That of multigrid's next level, unless it lies between Lagrange spaces and needs no kernel."""

@@ -1,18 +1,37 @@
 """The paper's element."""
 
+from functools import cache
+
+import FIAT
 import firedrake as fd
 import numpy as np
 import ufl
 
 from ..compilation import own
-from ..mesh.cellwise import lagrange_space
+from ..elements.moments import directed_moments
+from ..mesh.cellwise import basis_at, lagrange_space
+from ..model.conditions import Pinned
 from ..model.law import Split
 from ..model.scheme import PublishedScheme, Scheme
-from .family import Family, Rules, Solving, Supports
+from .family import Family, Rules, Solving
 from .lagrange import Lagrange
 
 # The facet terms take means for λ up to this many μ. The rest needs whole terms, or the pressure suffers.
 _LMBDA_BY_MEANS = 4.0
+
+
+@cache
+def _quadratics_on_facets(quadratics: FIAT.FiniteElement) -> tuple[np.ndarray, np.ndarray]:
+    """For each of a facet's moments, the mean in its direction. And by facet, its weight on each node of P2."""
+    cell, tests = quadratics.get_reference_element(), []
+    d = cell.get_spatial_dimension()
+    for facet, nodes in quadratics.entity_closure_dofs()[d - 1].items():
+        groups = [directed_moments(cell, d - 1, facet, np.ones((1, 1)), degree) for degree in [2] + [1] * (d - 1)]
+        points = groups[0].points
+        values = basis_at(quadratics, np.column_stack([1 - points.sum(axis=1), points]))[:, nodes]
+        tests.append(np.vstack([moments.weights[(0,) * d][:, 0] for moments in groups]) @ values)
+    sizes = list(map(len, groups))
+    return np.repeat(np.cumsum(sizes) - sizes, sizes), np.array(tests)
 
 
 class HuangTang(Family):
@@ -68,8 +87,19 @@ class HuangTang(Family):
     def pressure_patches(self, regions: np.ndarray) -> None:
         return None
 
-    def facet_forces(self, V: fd.FunctionSpace, facets: Supports, nodal: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        return (shifts * nodal.ravel())[:, facets.nodes - facets.first_owned_node].sum(axis=2).T
+    def require_holdable(self, partial_pins: list[Pinned]) -> None:
+        for pin in partial_pins:
+            raise ValueError(
+                f'{pin} leaves a component free, and "HT" has moments along and across facets for its unknowns. Use '
+                'element="P3" with the default scheme and a solver other than "hybrid", or a Roller on a plane'
+            )
+
+    def nodal_forces(
+        self, lagrange: FIAT.FiniteElement, facets: np.ndarray, forces: np.ndarray, shifts: np.ndarray
+    ) -> np.ndarray:
+        """The higher moments bear a part of the double traction, which a sum over the means alone would miss."""
+        means, tests = _quadratics_on_facets(lagrange)
+        return np.einsum("fm,fmc,fmn->fnc", forces[..., 0], shifts[:, means], tests[facets])
 
     def coarse_inclusions(self, V: fd.FunctionSpace) -> list[ufl.Interpolate]:
         return [fd.interpolate(fd.TrialFunction(Lagrange(self.degree).space(V.mesh())), V)]

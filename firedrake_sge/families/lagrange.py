@@ -59,6 +59,9 @@ class Lagrange(Family):
             return _MARGIN * trace_constant(dimension, max(self.degree - 2, 0))
         return scheme.penalty
 
+    def is_stable(self, dimension: int, scheme: Scheme) -> bool:
+        return self.penalty(dimension, scheme) > trace_constant(dimension, max(self.degree - 2, 0))
+
     def split(self, lmbda_over_mu: float, with_pressure: bool, is_uniform: bool = True) -> Split | None:
         return Split(_LMBDA_KEPT, alike=True) if with_pressure and lmbda_over_mu > MIXED_ABOVE else None
 

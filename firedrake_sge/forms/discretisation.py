@@ -29,6 +29,7 @@ class Discretisation:
         self, placement: Placement, family: Family, scheme: Scheme,
         *, live: bool = False, with_pressure: bool = False, lmbda_over_mu: float | None = None,
     ) -> None:  # fmt: skip
+        family.require_holdable(placement.layout.partial_pins)
         self.placement, self.family, self.scheme, self.mesh = placement, family, scheme, placement.mesh
         self.live, coefficients, d = live, placement.coefficients, placement.skeleton.dimension
         may_grow = live and not with_pressure and bool(coefficients.expressions)

@@ -21,7 +21,7 @@ class EigenstrainTerms:
     def __init__(
         self, eigenstrain: Eigenstrain, law: Law, rules: Rules, facets: FacetTerms, degree: int, live: bool
     ) -> None:
-        self._mesh, self._rules, self._facets = eigenstrain.regions.mesh, rules, facets
+        self._mesh, self._rules, self._facets, self.law = eigenstrain.regions.mesh, rules, facets, law
         self.strain = eigenstrain.expression() if live else eigenstrain.projected(degree)
         self.dilatation = _trace(self.strain)
         # A projection has small jumps of its own, which a large λ would turn into a pressure.

@@ -27,11 +27,15 @@ def refuse_what_needs_solve(layout: Layout) -> None:
 
 def dirichlet_bcs(family: Family, V: fd.FunctionSpace, layout: Layout) -> list[fd.DirichletBC]:
     refuse_what_needs_solve(layout)
+    family.require_holdable(layout.partial_pins)
     given = dict(layout.given("displacement") + layout.given("normal_displacement"))
     conditions = []
     for c in layout.of_class(SurfaceCondition):
         ids = boundary_ids(layout.skeleton.mesh, c.where)
-        if isinstance(c, Clamped | Pinned):
+        if isinstance(c, Pinned) and c in layout.partial_pins:
+            axes = c.axes(V.block_size)
+            conditions += [fd.DirichletBC(V.sub(k), _value(given[c][k] if c in given else None), ids) for k in axes]
+        elif isinstance(c, Clamped | Pinned):
             conditions.append(fd.DirichletBC(V, _value(given.get(c)), ids))
         elif isinstance(c, Symmetry | Roller):
             conditions += _along_normals(family, V, layout, c, given.get(c))

@@ -112,3 +112,17 @@ class FacetTerms:
         )
         on_boundary = contract("j,j->", self.initial_flux(tau), self._trace(v)) * self.ds
         return -contract("j,j->", flux, jump) * self.dS - on_boundary
+
+    def misfit_energy(self, u: Expr, given: Expr | None, ds: ufl.Measure, tau: Expr | None) -> list[ufl.Form]:
+        """These terms of u on itself, less the `given` jump on the boundary and the initial double stress `tau`."""
+
+        def flux(side: str | None) -> Expr:
+            return self._flux(u, side) if tau is None else self._flux(u, side) - self.initial_flux(tau, side)
+
+        inner = self._trace(u)("+") - self._trace(u)("-")
+        outer = self._trace(u) if given is None else self._trace(u) - given
+        resistance = contract("ij,j->i", self._penalty("+") + self._penalty("-"), inner)
+        return [
+            ufl.dot(resistance - 2 * (flux("+") + flux("-")), inner) * self.dS,
+            ufl.dot(self.resistance(outer) - 2 * flux(None), outer) * ds,
+        ]

@@ -3,10 +3,11 @@
 import firedrake as fd
 import ufl
 
-from ..model.tensors import Expr
+from ..model.tensors import Expr, mandel
 from ..placement import Layout
 from ..placement.boundary_data import BoundaryData
 from ..placement.eigenstrain import Eigenstrain
+from .cell_terms import strain
 from .discretisation import Discretisation
 from .eigenstrain_terms import EigenstrainTerms
 from .loads import Loads
@@ -45,6 +46,22 @@ class LoadTerms:
         if eigenstrain and eigenstrain.tau is not None:
             forms += data.paired_with(-2 * self._body.facets.initial_flux(eigenstrain.tau))
         return forms + (eigenstrain.energy() if eigenstrain else [])
+
+    def misfit_energy(self, u: Expr, dilatation: Expr, data_means: Expr | None) -> list[ufl.Form]:
+        """Twice the stored energy, with each difference taken before it is squared. `dilatation` is the elastic one."""
+        body, facets, eigenstrain = self._body, self._body.facets, self.eigenstrain
+        law, elastic = body.law, strain(u)
+        if eigenstrain:
+            law, elastic = eigenstrain.law, mandel(ufl.grad(u), 3) - eigenstrain.strain
+        kappa = ufl.grad(elastic)
+        in_cells = ufl.inner(law.stress(elastic), elastic) * measure("dx", body.mesh, body.rules.classical)
+        in_cells += ufl.inner(law.double_stress(kappa), kappa) * measure("dx", body.mesh, body.rules.gradient)
+        given = (data_means, facets.ds) if facets.by_means else self.support_data.whole()
+        forms = [in_cells, *facets.misfit_energy(u, *given, eigenstrain.tau if eigenstrain else None)]
+        if body.dilatation and self.volume_data:
+            forms += [body.dilatation.product(dilatation, dilatation), *self.volume_data.energy()]
+            forms += [-2 * work for work in self.volume_data.work(dilatation)]
+        return forms
 
     def dilatation_work(self, q: Expr) -> list[ufl.Form]:
         return self.volume_data.work(q) if self.volume_data else []

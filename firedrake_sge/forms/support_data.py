@@ -42,6 +42,11 @@ class SupportData:
     def __bool__(self) -> bool:
         return bool(self._parts)
 
+    def whole(self) -> tuple[Expr | None, ufl.Measure]:
+        """J(g) of all supports, where the facet terms take no means, and a measure that suits it."""
+        parts = [part for part, _ in self._parts]
+        return (sum(parts[1:], parts[0]), self._parts[-1][1]) if parts else (None, self._facets.ds)
+
     def paired_with(self, vector: Expr) -> list[ufl.Form]:
         """∫ J(g)·vector."""
         return [contract("i,i->", part, vector) * ds for part, ds in self._parts]

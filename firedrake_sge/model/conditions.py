@@ -9,7 +9,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from .tensors import Expr, as_ufl, require_finite
+from .tensors import Expr, as_ufl, current_value, require_finite
 
 Where = int | str | tuple[int | str, ...]
 Scalar: TypeAlias = float | Expr
@@ -48,6 +48,20 @@ def vector_data(name: str, data: object, dimension: int | None = None) -> Expr |
     return None if is_zero else vector
 
 
+def _held_axes(displacement: Vector, dimension: int) -> list[int]:
+    """Those along which it is not None."""
+    given = displacement if isinstance(displacement, tuple | list) else [0] * dimension
+    return [axis for axis, value in enumerate(given) if value is not None]
+
+
+def _held_data(support: object, name: str, displacement: Vector, dimension: int | None) -> Expr | None:
+    if isinstance(displacement, tuple | list):
+        if displacement and all(value is None for value in displacement):
+            raise ValueError(f"{support} holds nothing: each component of its displacement is None")
+        displacement = [0 if value is None else value for value in displacement]
+    return vector_data(name, displacement, dimension)
+
+
 def _check_where(name: str, where: Where) -> None:
     parts = where if isinstance(where, tuple | list) else (where,)
     if not parts or not all(isinstance(part, Integral | str) and not isinstance(part, bool) for part in parts):
@@ -84,9 +98,16 @@ class Clamped(SurfaceCondition):
 
 @dataclass(frozen=True, eq=False)
 class Pinned(SurfaceCondition):
-    """The displacement is given, and the double traction is zero."""
+    """The displacement is given, and the double traction is zero. A component that is None stays free."""
 
     displacement: Vector = 0
+
+    def axes(self, dimension: int) -> list[int]:
+        """Those along which it holds."""
+        return _held_axes(self.displacement, dimension)
+
+    def data(self, dimension: int | None = None) -> dict[str, Expr | None]:
+        return {"displacement": _held_data(self, self._called("displacement", dimension), self.displacement, dimension)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +142,28 @@ class Traction(SurfaceCondition):
 
     traction: Vector = 0
     double_traction: Vector = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Resultant(SurfaceCondition):
+    """A total force, and a moment about the centroid of `where`, spread as the traction of least L² norm.
+
+    In 2D the moment is a number, positive from x towards y.
+    """
+
+    force: Vector = 0
+    moment: Vector | Scalar = 0
+
+    def data(self, dimension: int | None = None) -> dict[str, Expr | None]:
+        force, moment = (self._called(name, dimension) for name in ("force", "moment"))
+        is_plane = dimension == 2 or (dimension is None and _is_scalar(self.moment))
+        data = {
+            "force": vector_data(force, self.force, dimension),
+            "moment": scalar_data(moment, self.moment) if is_plane else vector_data(moment, self.moment, 3),
+        }
+        for name in (name for name, value in data.items() if value is not None and current_value(value) is None):
+            raise ValueError(f"{name} of {self} is a total, and cannot vary in space. For that, use Traction")
+        return data
 
 
 def _check_point(at: tuple[float, float], in_3d: str) -> None:
@@ -158,22 +201,16 @@ class PointSupport:
     def __post_init__(self) -> None:
         _check_point(self.at, "Floating, or a support on a face")
         self.data(2)
-        if not self.axes:
-            raise ValueError(f"{self} holds nothing: each component of its displacement is None")
 
     @property
     def axes(self) -> list[int]:
         """Those along which it holds."""
-        given = self.displacement if isinstance(self.displacement, tuple | list) else (0, 0)
-        return [axis for axis, value in enumerate(given) if value is not None]
+        return _held_axes(self.displacement, 2)
 
     def data(self, dimension: int) -> dict[str, Expr | None]:
         if dimension == 3:
             raise ValueError(f"{self} needs a 2D mesh; in 3D, use Floating, or a support on a face")
-        given = self.displacement
-        if isinstance(given, tuple | list):
-            given = [0 if value is None else value for value in given]
-        return {"point_displacement": vector_data("displacement", given, 2)}
+        return {"point_displacement": _held_data(self, "displacement", self.displacement, 2)}
 
     def __str__(self) -> str:
         return f"PointSupport({self.at!r})"
@@ -212,7 +249,7 @@ class LineForce:
 
 
 Condition = SurfaceCondition | PointForce | LineForce | PointSupport | Floating
-Load = Traction | Pressure | PointForce | LineForce
+Load = Traction | Pressure | Resultant | PointForce | LineForce
 Conditions = Iterable[Condition] | Condition
 
 
@@ -222,3 +259,8 @@ def as_conditions(bcs: Conditions) -> list[Condition]:
         if not isinstance(condition, Condition):
             raise TypeError(f"bcs must hold Clamped, Pinned, Symmetry, Traction or the like; got {condition!r}")
     return conditions
+
+
+def partial_pins(conditions: Iterable[Condition], dimension: int) -> list[Pinned]:
+    """Those that leave a component free."""
+    return [c for c in conditions if isinstance(c, Pinned) and len(c.axes(dimension)) < dimension]

@@ -37,6 +37,17 @@ def gradient_basis(dimension: int) -> np.ndarray:
     return np.concatenate([symmetric_basis(dimension), skew])
 
 
+def spins(dimension: int) -> np.ndarray:
+    """The gradients of the unit rotations: about z in 2D, and about x, y and z in 3D."""
+    planes = np.sign(gradient_basis(dimension)[len(symmetric_basis(dimension)) :])
+    return -planes if dimension == 2 else np.array([-planes[2], planes[1], -planes[0]])
+
+
+def moments(arms: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """The cross product, which in 2D has one component."""
+    return np.einsum("...i,aij,...j->...a", forces, spins(arms.shape[-1]), arms)
+
+
 def embedding(dimension: int) -> np.ndarray:
     """The matrix that takes a Mandel vector of this dimension to one in 3D."""
     return np.eye(6)[:, [PAIRS[3].index(pair) for pair in PAIRS[dimension]]]

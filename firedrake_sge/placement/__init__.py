@@ -48,7 +48,7 @@ class Placement:
 
     @cached_property
     def ridges(self) -> Ridges:
-        return Ridges(self.layout, self.kinds, self.uneven_mirrors)
+        return Ridges(self.layout, self.kinds, self.uneven_mirrors, self.coefficients)
 
     @cached_property
     def parts(self) -> Parts:
@@ -74,6 +74,9 @@ class Placement:
         return is_false
 
     def enclosed_parts(self, is_stiff: np.ndarray) -> list[np.ndarray]:
-        """The cells of each part that has no free boundary, and whose cells are all stiff."""
-        open_cells = np.concatenate([self.skeleton.cell[self.kinds == Kind.FREE], np.flatnonzero(~is_stiff)])
+        """The cells of each part whose boundary is nowhere free to move outwards, and whose cells are all stiff."""
+        rows = np.flatnonzero(self.skeleton.on_boundary)
+        normal = self.skeleton.normal[rows]
+        is_open = np.einsum("ri,rij,rj->r", normal, self.layout.bears(rows), normal) < 1 - 1e-8
+        open_cells = np.concatenate([self.skeleton.cell[rows[is_open]], np.flatnonzero(~is_stiff)])
         return [self.parts.of_cell == part for part in self.parts.without(open_cells)]

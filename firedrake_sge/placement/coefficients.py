@@ -125,6 +125,11 @@ class Coefficients:
         moduli = replace(moduli, lmbda=np.minimum(moduli.lmbda, moduli.mu))
         return np.asarray(moduli.classical(d)), np.asarray(moduli.gradient(d, d))
 
+    def sizes(self, cells: np.ndarray) -> np.ndarray:
+        """μ in these cells, and the trace of D, by which the facet terms weigh them."""
+        moduli = self.cell_moduli(cells)
+        return np.array([moduli.mu, Law.entries(moduli, self._dimension, None)["size"]])
+
     @property
     def largest_iota(self) -> float:
         """The largest ι, or the length that stands for it in another material."""

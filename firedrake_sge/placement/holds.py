@@ -29,15 +29,17 @@ class Holds:
 
     def __init__(self, layout: Layout, family: Family, V: fd.FunctionSpace) -> None:
         self._layout, self._family, self._space = layout, family, V
-        self._whole: dict[Condition, np.ndarray] = {
-            c: self._records(c)[0] for c in layout.rows if isinstance(c, Clamped | Pinned)
-        }
+        whole = [c for c in layout.rows if isinstance(c, Clamped | Pinned) and c not in layout.partial_pins]
+        self._whole: dict[Condition, np.ndarray] = {c: self._records(c)[0] for c in whole}
         self.held = np.zeros((V.dof_dset.size, V.block_size), dtype=bool)
         for nodes in self._whole.values():
             self.held[nodes] = True
         self._sliding: dict[Condition, tuple[np.ndarray, np.ndarray]] = {
             c: self._records(c, normal_only=True) for c in layout.rows if isinstance(c, Symmetry | Roller)
         }
+        for pin in layout.partial_pins:
+            nodes, axes = self._records(pin, normal_only=True)[0], np.eye(V.block_size)[pin.axes(V.block_size)]
+            self._sliding[pin] = np.repeat(nodes, len(axes)), np.tile(axes, (len(nodes), 1))
         self.turned, self.axes = np.zeros(0, dtype=int), np.zeros((0, V.block_size, V.block_size))
         if self._sliding:
             self._hold_normals()
@@ -77,16 +79,18 @@ class Holds:
 
         For a roller's g, `along_axes` has those of g times each unit vector.
         """
-        values = np.zeros(self.held.shape)
+        values, sums = np.zeros((2, *self.held.shape))
         for condition, given in whole.items():
-            nodes = self._whole[condition]
-            values[nodes] = given.reshape(self.held.shape)[nodes]
-        if along_axes:
-            sums = np.zeros(self.held.shape)
-            for condition, given in along_axes.items():
-                nodes, normals = self._sliding[condition]
-                by_axis = given.reshape(len(given), *self.held.shape)[:, nodes]
-                np.add.at(sums, nodes, np.einsum("rk,kri->ri", normals, by_axis))
+            if condition in self._whole:
+                values[self._whole[condition]] = given.reshape(self.held.shape)[self._whole[condition]]
+            else:
+                nodes, axes = self._sliding[condition]
+                np.add.at(sums, nodes, axes * given.reshape(self.held.shape)[nodes])
+        for condition, given in along_axes.items():
+            nodes, normals = self._sliding[condition]
+            by_axis = given.reshape(len(given), *self.held.shape)[:, nodes]
+            np.add.at(sums, nodes, np.einsum("rk,kri->ri", normals, by_axis))
+        if self._sliding:
             values[self._nodes] = np.einsum("nij,nj->ni", self._fit, sums[self._nodes])
         return np.where(self.held.ravel(), self.turn(values), 0)
 

@@ -16,15 +16,18 @@ from ..model.conditions import (
     Load,
     Pinned,
     PointSupport,
+    Resultant,
     Roller,
     SurfaceCondition,
     Symmetry,
     Where,
     as_conditions,
+    partial_pins,
 )
 from ..model.tensors import Expr
 from ..parallel import gather
 from .curvature import bulges
+from .resultants import least_traction
 from .skeleton import Skeleton, format_point, group_numbers
 
 # Mesh files with seven digits tilt the facets of a plane by about this much.
@@ -32,7 +35,10 @@ _FLAT = 1e-4
 
 
 class Kind(IntEnum):
-    """What a facet is. Where two meet, the line force between them goes to the higher."""
+    """What a facet is. Where two meet, the line force between them goes to the higher.
+
+    One that is pinned with a free component slides, and counts as a roller.
+    """
 
     INTERIOR = 0
     FREE = 1
@@ -60,6 +66,9 @@ class Layout:
         for condition, arguments in self.data.items():
             for name, value in arguments.items():
                 self.check_data(f"{name.removeprefix('point_')} of {condition}", value)
+        for load in self.of_class(Resultant):
+            self.data[load] = {"traction": least_traction(skeleton, self.rows[load], **self.data[load])}
+        self.partial_pins = partial_pins(self.conditions, skeleton.dimension)
         self._check_overlaps()
         for plane in (*self.of_class(Symmetry), *self.of_class(Roller)):
             for where in plane.where if isinstance(plane.where, tuple | list) else [plane.where]:
@@ -92,6 +101,9 @@ class Layout:
             return False
         if isinstance(common, PointSupport) and isinstance(other, PointSupport):
             return np.allclose(common.at, other.at, rtol=1e-12, atol=0) and common.axes == other.axes
+        d = self.skeleton.dimension
+        if isinstance(common, Pinned) and isinstance(other, Pinned) and common.axes(d) != other.axes(d):
+            return False
         if isinstance(other, SurfaceCondition):
             return not self.skeleton.anywhere(self.rows[common] != self.select(other.where))
         return True
@@ -118,13 +130,24 @@ class Layout:
         masks = [rows for condition, rows in self.rows.items() if isinstance(condition, classes)]
         return np.any([np.zeros_like(self.skeleton.on_boundary), *masks], axis=0)
 
+    def bears(self, rows: np.ndarray) -> np.ndarray:
+        """For these rows, the projector on the directions in which the displacement is held."""
+        d, normal = self.skeleton.dimension, self.skeleton.normal[rows]
+        projectors = np.einsum("r,ri,rj->rij", self.covered_by(Roller, Symmetry)[rows], normal, normal)
+        for support in (*self.of_class(Clamped), *self.of_class(Pinned)):
+            for axis in support.axes(d) if isinstance(support, Pinned) else range(d):
+                projectors[self.rows[support][rows], axis, axis] = 1
+        return projectors
+
     def kinds(self, material_number: np.ndarray) -> np.ndarray:
         """`material_number` differs between two cells where the double stress may jump."""
         material = material_number[self.skeleton.cell]
+        is_held = self.covered_by(Clamped, Pinned)
+        is_held[is_held] = np.einsum("rii->r", self.bears(is_held)) == self.skeleton.dimension
         cases = {
-            Kind.HELD: self.covered_by(Clamped, Pinned),
+            Kind.HELD: is_held,
             Kind.MIRROR: self.covered_by(Symmetry),
-            Kind.ROLLER: self.covered_by(Roller),
+            Kind.ROLLER: self.covered_by(Roller, Pinned),
             Kind.FREE: self.skeleton.on_boundary,
             Kind.INTERFACE: material != material[self.skeleton.opposite],
         }
@@ -142,9 +165,12 @@ class Layout:
                     raise ValueError(f"{second} and {first} contradict each other: they share part of the boundary")
 
     def _compatible(self, first: SurfaceCondition, second: SurfaceCondition) -> bool:
-        are_loads = all(isinstance(c, Load) for c in (first, second))
+        pins = [set(c.axes(self.skeleton.dimension)) for c in self.partial_pins if c in (first, second)]
+        # The free components of a pin may take a load, or another pin.
+        add_up = sum(isinstance(c, Load) for c in (first, second)) + len(pins) == 2
+        add_up &= len(pins) < 2 or not pins[0] & pins[1]
         has_data = any(value is not None for c in (first, second) for value in self.data[c].values())
-        return first is not second and (are_loads or (type(first) is type(second) and not has_data))
+        return first is not second and (add_up or (type(first) is type(second) and not has_data))
 
     def _check_plane(self, name: str, where: Where) -> None:
         """Facets must be flat, and those that meet coplanar, or at a right angle or less, as two mirrors can be."""

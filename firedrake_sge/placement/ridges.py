@@ -14,6 +14,7 @@ import numpy as np
 from ..model.conditions import LineForce, PointForce, PointSupport
 from ..model.tensors import gradient_basis, symmetric_basis
 from ..parallel import gather
+from .coefficients import Coefficients
 from .layout import Kind, Layout
 from .parts import components
 from .skeleton import format_point, group_numbers
@@ -35,8 +36,8 @@ class Ridges:
     A mirror leaves no force, but at the rows where `is_uneven` says that the body is not symmetric about it.
     """
 
-    def __init__(self, layout: Layout, kinds: np.ndarray, is_uneven: np.ndarray) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, kinds: np.ndarray, is_uneven: np.ndarray, coefficients: Coefficients) -> None:
+        self._layout, self._coefficients = layout, coefficients
         skeleton = self._skeleton = layout.skeleton
         d = skeleton.dimension
         all_rows = np.arange(len(kinds))
@@ -179,6 +180,12 @@ class Ridges:
         shares = self._share * (loaded & on_boundary)
         # Where an interface meets a free surface, neither end of a wedge has a share of its own.
         shares += loaded & on_boundary & (np.bincount(self._ridge, shares)[self._ridge] == 0)
+        # The facet terms leave the displacement at an interface to its stiffer side, and so must the load.
+        stiffness = np.zeros((2, len(self._rows)))
+        takes = shares[self._mine] > 0
+        stiffness[:, takes] = self._coefficients.sizes(self._skeleton.cell[self._rows[takes]])
+        classical, gradient = self._everywhere(stiffness.T).T
+        shares *= np.where(np.bincount(self._ridge, gradient)[self._ridge] > 0, gradient, classical)
         shares[loaded] /= np.bincount(self._ridge, shares)[self._ridge[loaded]]
         return shares[self._mine]
 

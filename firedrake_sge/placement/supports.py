@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from ..model.conditions import PointSupport
-from ..model.tensors import gradient_basis, symmetric_basis
+from ..model.tensors import moments, spins
 from ..parallel import gather
 from . import Placement
 from .layout import Kind
@@ -14,12 +14,6 @@ from .skeleton import format_point
 
 # Of the constraints' singular values. Mesh files with seven digits tilt the facets of a plane by about this much.
 _UNRESISTED = 1e-4
-
-
-def spins(dimension: int) -> np.ndarray:
-    """The gradients of the unit rotations: about z in 2D, and about x, y and z in 3D."""
-    planes = np.sign(gradient_basis(dimension)[len(symmetric_basis(dimension)) :])
-    return -planes if dimension == 2 else np.array([-planes[2], planes[1], -planes[0]])
 
 
 @dataclass(frozen=True)
@@ -72,16 +66,15 @@ def loose_parts(placement: Placement) -> list[LoosePart]:
         centre, size = (extremes.max(axis=0) + extremes.min(axis=0)) / 2, float(np.ptp(extremes, axis=0).max())
 
         sliding = np.flatnonzero((part_of_row == number) & (placement.kinds >= Kind.ROLLER))
-        points, directions = (
-            [skeleton.facet_points(sliding).reshape(-1, d)],
-            [np.repeat(skeleton.normal[sliding], d, 0)],
-        )
+        # The rows of a projector span the directions that it holds.
+        points = [np.repeat(skeleton.facet_points(sliding).reshape(-1, d), d, 0)]
+        directions = [np.repeat(placement.layout.bears(sliding), d, 0).reshape(-1, d)]
         for support, rows in point_rows.items():
             if number in part_of_row[rows]:
                 points.append(np.tile(support.at, (len(support.axes), 1)))
                 directions.append(np.eye(d)[support.axes])
         arms, along = (np.vstack(points) - centre) / size, np.vstack(directions)
-        constraints = np.hstack([along, np.einsum("ri,aij,rj->ra", along, spins(d), arms)])
+        constraints = np.hstack([along, moments(arms, along)])
 
         # A rotation must move the two copies of a periodic side alike.
         inner = np.flatnonzero((part_of_row == number) & (skeleton.side == 1))

@@ -41,9 +41,9 @@ def check_targets(estimate_error: bool, tolerance: float | None, max_unknowns: i
 class Step:
     """The solves on one mesh. Its `estimate` stands for all cases, and has the largest of their `errors`."""
 
-    def __init__(self, problem: Problem, check: bool = True) -> None:
-        self.problem, self.equilibria = problem, problem.solve(check, for_refinement=True)
-        self.body, found = self.equilibria[0].body, estimates(self.equilibria)
+    def __init__(self, problem: Problem, equilibria: list[Equilibrium]) -> None:
+        self.problem, self.equilibria = problem, equilibria
+        self.body, found = equilibria[0].body, estimates(equilibria, problem.solver)
         self.errors = [estimate.relative for estimate in found]
         self.estimate = combined(found)
 
@@ -65,13 +65,28 @@ class _Record:
         self.resolves_length = bool(candidates[candidates[:, 0].argmax(), 1])
 
 
-def refine_until(problem: Problem, tolerance: float, max_unknowns: int | None) -> list[Equilibrium]:
+def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | None) -> list[Equilibrium]:
+    """With their errors, and refined if there is a `tolerance`. An estimate that fails costs no solution."""
+    found = problem.solve(for_refinement=True)
+    try:
+        steps = [Step(problem, found)]
+    except (MemoryError, np.linalg.LinAlgError, fd.ConvergenceError) as error:
+        lacks = "error is None" + ("" if tolerance is None else ", and the mesh was not refined")
+        warn(f"The solution stands, but its {lacks}: the estimate's solve with a richer element failed. {error}")
+        return found
+    if tolerance is None:
+        return found
+    del found  # Refinement keeps the best step alone.
+    return _refine_until(steps.pop(), tolerance, max_unknowns)
+
+
+def _refine_until(step: Step, tolerance: float, max_unknowns: int | None) -> list[Equilibrium]:
     """Those of the step with the least error, with the history up to it."""
     records: list[_Record] = []
-    best = step = Step(problem)
+    best = step
     while True:
         records.append(last := _Record(step))
-        if problem.mesh.comm.rank == 0:
+        if step.body.mesh.comm.rank == 0:
             logger.info(f"Step {len(records)}: {last.unknowns:,} unknowns, estimated error {_percent(last.relative)}")
         if last.relative <= min(record.relative for record in records):
             best = step
@@ -125,7 +140,7 @@ def _next_step(step: Step, tolerance: float, max_unknowns: int | None) -> Step |
             return f"the next mesh has {unknowns:,} unknowns, and max_unknowns is {max_unknowns:,.0f}"
     try:
         with quietly():
-            return Step(problem, check=False)
+            return Step(problem, problem.solve(check=False, for_refinement=True))
     except MemoryError as error:
         return f"the next mesh does not fit in memory. {error}"
     except np.linalg.LinAlgError:

@@ -9,7 +9,7 @@ import numpy as np
 import ufl
 
 from ..body.body import Body
-from ..body.equilibrium import Equilibrium, dilatation
+from ..body.equilibrium import Equilibrium
 from ..body.loads import AppliedLoads
 from ..compilation import compile_together
 from ..forms.error_norms import energy_density, layer_energy
@@ -39,12 +39,15 @@ def combined(parts: Sequence[Estimate]) -> Estimate:
     return Estimate(max(part.relative for part in parts), math.hypot(*(part.absolute for part in parts)), shares)
 
 
-def estimates(equilibria: Sequence[Equilibrium]) -> list[Estimate]:
-    """For those of one body. Each also goes into its equilibrium's record."""
+def estimates(equilibria: Sequence[Equilibrium], solver_name: str) -> list[Estimate]:
+    """For those of one body, and the solver that their user named. Each also goes into its equilibrium's record."""
     body = Body(equilibria[0].body.placement, equilibria[0].body.family.richer(), Scheme())
     loads = [AppliedLoads(body, each.loads.case, with_totals=False) for each in equilibria]
-    with body.solver("auto", loads=loads, with_correction=True) as solver, body.stages("Solving"):
-        states = [body.solve(solver, each.loading) for each in loads]
+    # The richer element is continuous, and has no hybrid form.
+    name = "multigrid" if solver_name == "hybrid" else solver_name
+    limits = [0.0 if each.totals.has_cancelled else None for each in equilibria]
+    with body.solver(name, loads=loads, with_correction=True) as solver, body.stages("Solving"):
+        states = [body.solve(solver, each.loading, limit) for each, limit in zip(loads, limits, strict=True)]
     found = [_estimate(*each) for each in zip(equilibria, loads, states, strict=True)]
     for each, estimate in zip(equilibria, found, strict=True):
         response = replace(each.record.response, fields=each.record.response.fields | {"error": estimate.shares})
@@ -57,7 +60,7 @@ def _estimate(equilibrium: Equilibrium, richer: AppliedLoads, better: State) -> 
     body, state, totals, terms = equilibrium.body, equilibrium.state, equilibrium.totals, richer.body.terms
     skeleton, comm, share = body.placement.skeleton, body.mesh.comm, fd.TestFunction(body.placement.skeleton.cell_space)
     dx = measure("dx", body.mesh, max(terms.rules.classical, body.terms.rules.classical + 1))
-    swelling = dilatation(richer, better) - dilatation(equilibrium.loads, state)
+    swelling = richer.balance.dilatation(better) - equilibrium.loads.balance.dilatation(state)
     density = energy_density(terms, better.u - state.u, swelling)
     continuous = state.u if body.family.is_continuous else better.u
     squares = density * share * dx + layer_energy(terms, continuous, richer.terms.support_data.gradient, share)

@@ -7,8 +7,8 @@ All functions are Lagrange ones on equally spaced nodes, so that a file outlives
 - The response's fields stand under their own names, discontinuous, each with its entries in one vector. A file with a
   field that this release does not know is refused, so a later one can add fields within this version.
 
-Versions 1 and 2 numbered the fields: "field_0" and so on. Version 1 had the element "HT" alone, a list of the fields'
-names without shapes, and none of `_SINCE_VERSION_2`.
+Versions up to 3 have no moments of the reactions. Versions 1 and 2 numbered the fields: "field_0" and so on. Version 1
+had the element "HT" alone, a list of the fields' names without shapes, and none of `_SINCE_VERSION_2`.
 """
 
 import errno
@@ -34,7 +34,7 @@ from ..progress import stage
 from .files import replacing
 from .response import FIELD_NAMES, Record, Response
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _HEADER = "firedrake_sge"
 _SINCE_VERSION_2 = {"element": "HT", "point_reactions": (), "error": None, "history": (), "frequency": None}
 
@@ -70,12 +70,21 @@ def _header(record: Record) -> dict[str, Any]:
         "regions": region_names(response.mesh),
         "iterations": int(record.iterations),
         "energy": float(record.energy),
-        "reactions": [[sorted(map(int, ids)), force.tolist()] for ids, force in record.reactions.items()],
+        "reactions": _listed(record.reactions),
+        "moments": None if record.moments is None else _listed(record.moments),
         "point_reactions": [[[*map(float, at)], [*map(float, force)]] for at, force in record.point_reactions],
         "error": _number_or_none(record.error),
         "history": [[int(unknowns), float(error)] for unknowns, error in record.history],
         "frequency": _number_or_none(record.frequency),
     }
+
+
+def _listed(totals: dict[frozenset[int], np.ndarray]) -> list:
+    return [[sorted(map(int, ids)), total.tolist()] for ids, total in totals.items()]
+
+
+def _by_ids(listed: list) -> dict[frozenset[int], np.ndarray]:
+    return {frozenset(ids): np.array(total, float) for ids, total in listed}
 
 
 def _number_or_none(value: float | None) -> float | None:
@@ -105,11 +114,12 @@ def load(path: Path, comm: MPI.Comm) -> Record:
                 _load_response(path, comm, header),
                 int(header["iterations"]),
                 float(header["energy"]),
-                {frozenset(ids): np.array(force, float) for ids, force in header["reactions"]},
+                _by_ids(header["reactions"]),
                 [(tuple(at), np.array(force, float)) for at, force in header["point_reactions"]],
                 _number_or_none(header["error"]),
                 [(int(unknowns), float(error)) for unknowns, error in header["history"]],
                 _number_or_none(header["frequency"]),
+                None if header.get("moments") is None else _by_ids(header["moments"]),
             )
         except (AttributeError, KeyError, TypeError, ValueError, RuntimeError, PETSc.Error) as error:
             raise ValueError(f"cannot load '{path}': it is damaged or was altered ({error})") from error

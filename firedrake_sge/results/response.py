@@ -107,3 +107,5 @@ class Record:
     error: float | None = None
     history: Sequence[tuple[int, float]] = ()
     frequency: float | None = None
+    #: Those of the `reactions`, about the origin. None in a file that is older than they are.
+    moments: dict[frozenset[int], np.ndarray] | None = None

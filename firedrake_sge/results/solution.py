@@ -17,8 +17,10 @@ from ..compilation import announcing
 from ..families import family_of
 from ..mesh import boundary_ids, boundary_names, region_names
 from ..model.conditions import PointSupport, Where
+from ..model.tensors import current_value, moments, tensor_data
 from . import checkpoint, paraview
 from .files import as_path
+from .geometry import Geometry
 from .points import evaluate
 from .response import Record, Response
 from .snapshot import Snapshot
@@ -98,25 +100,46 @@ class Solution:
 
         For the force of a `PointSupport`, pass the support itself. "on_boundary" counts all supports of either kind.
         """
-        if len(set(self.mesh.comm.allgather(str(where)))) > 1:
-            raise ValueError("where must be the same on every rank")
-        if isinstance(where, PointSupport):
-            forces = self._forces_at(where)
-        else:
-            ids = boundary_ids(self.mesh, where)
-            forces = [force for held, force in self._record.reactions.items() if held.intersection(ids)]
-            if "on_boundary" in ids:
-                forces = [*self._record.reactions.values(), *(force for _, force in self._point_reactions)]
+        forces = [force for _, force in self._at_points(where)] + self._on_facets(self._record.reactions, where)
         return self._taped("reaction", where, sum(forces, np.zeros(self.mesh.geometric_dimension)))
 
-    def _forces_at(self, support: PointSupport) -> list[np.ndarray]:
-        wanted = tuple(map(float, support.at))
-        forces = [force for at, force in self._point_reactions if at == wanted]
-        if not forces:
+    def reaction_moment(self, where: Where | PointSupport, about: ArrayLike = 0) -> np.ndarray | float:
+        """The moment of the supports on `where` about a point, with that of their double tractions.
+
+        In 2D it is a number, positive from x towards y. `where` is as in `reaction`, and 0 is the origin.
+        """
+        d = self.mesh.geometric_dimension
+        centre = current_value(tensor_data("about", np.zeros(d) if np.ndim(about) == 0 == about else about, [(d,)]))
+        if centre is None:
+            raise ValueError(f"about must be one point; got {about!r}")
+        if self._record.moments is None:
+            raise ValueError("This solution was saved by a release that kept no moments. Solve it again")
+        with self._reading():
+            if len(Geometry(self.mesh).periods):
+                raise ValueError("A periodic body has no reaction_moment, as each of its copies has another arm")
+            parts = [moments(np.array(at), force) for at, force in self._at_points(where)]
+            total = sum(parts + self._on_facets(self._record.moments, where), -moments(centre, self.reaction(where)))
+        total = self._taped("reaction_moment", where, total)
+        return total if d == 3 else total[0]
+
+    def _on_facets(self, totals: dict[frozenset[int], np.ndarray], where: Where | PointSupport) -> list[np.ndarray]:
+        ids = () if isinstance(where, PointSupport) else boundary_ids(self.mesh, where)
+        return [total for held, total in totals.items() if "on_boundary" in ids or held.intersection(ids)]
+
+    def _at_points(self, where: Where | PointSupport) -> list[tuple[tuple[float, ...], np.ndarray]]:
+        if len(set(self.mesh.comm.allgather(str(where)))) > 1:
+            raise ValueError("where must be the same on every rank")
+        if not isinstance(where, PointSupport):
+            return self._point_reactions if "on_boundary" in boundary_ids(self.mesh, where) else []
+        wanted = tuple(map(float, where.at))
+        forces = np.array([force for at, force in self._point_reactions if at == wanted])
+        if not len(forces):
             places = _abridged([str(at) for at, _ in self._point_reactions])
             others = f"It had them at {places}" if places else "It had none"
             raise ValueError(f"The solve had no PointSupport at {wanted}. {others}")
-        return forces
+        # Of several supports at one vertex, those that hold an axis have equal forces along it, and the others none.
+        along_axes = forces.sum(axis=0) / np.count_nonzero(forces, axis=0).clip(1)
+        return [(wanted, np.isin((0, 1), where.axes) * along_axes)]
 
     def at(self, points: ArrayLike) -> np.ndarray:
         """The displacement at `points`, one row a point.

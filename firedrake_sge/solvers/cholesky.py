@@ -1,6 +1,7 @@
 """Sparse Cholesky factorisation, as a solver of its own and as the coarsest level of multigrid."""
 
 from firedrake.petsc import PETSc
+from petsctools import OptionsManager
 
 from .errors import factor_does_not_fit, not_converged, not_positive_definite, singular
 
@@ -18,7 +19,12 @@ _PIVOTING = {"mat_mumps_cntl_1": 0.01}
 _SPARE_PERCENT, _SPARE_PERCENT_TO_PIVOT = 20, 100
 
 _MUMPS_SINGULAR = -10
-_MUMPS_OUT_OF_MEMORY = (-5, -7, -8, -9, -11, -13, -14, -17, -19, -20)
+_MUMPS_NEEDS_WORK_SPACE = (-8, -9, -11, -14, -17, -20)
+_MUMPS_OUT_OF_MEMORY = (-5, -7, -13, -19, -51, *_MUMPS_NEEDS_WORK_SPACE)
+_MOST_DOUBLINGS = 5
+# Rounding can make a slender body's matrix indefinite. One of these shares of its diagonal outweighs that, and defect
+# correction takes it out again. A penalty that is too small is not hidden.
+_SHIFTS = (4e-15, 1e-13)
 
 
 def options_for(matrix: PETSc.Mat, definite: bool = True) -> dict[str, object]:
@@ -36,16 +42,40 @@ def factorise(pc: PETSc.PC, negative_pivots: int | None = 0, advice: str | None 
     """
     if pc.getType() not in ("cholesky", "lu") or pc.getFactorSolverType() != "mumps":
         return
+    shifts, matrix = iter(() if negative_pivots is None else _SHIFTS), pc.getOperators()[1]
+    while True:
+        factor = _with_enough_work_space(pc)
+        status = factor.getMumpsInfog(1)
+        if status in _MUMPS_OUT_OF_MEMORY:
+            raise factor_does_not_fit(factor.getSize()[0], status, advice, pc.getOptionsPrefix())
+        is_counted = status >= 0 and pc.getType() == "cholesky" and negative_pivots is not None
+        if status != _MUMPS_SINGULAR and not (is_counted and factor.getMumpsInfog(12) != negative_pivots):
+            return
+        if (shift := next(shifts, None)) is None:
+            raise singular() if negative_pivots is None else not_positive_definite()
+        matrix.setDiagonal(matrix.getDiagonal() * (1 + shift))
+        _forget_factor(pc)
+
+
+def _with_enough_work_space(pc: PETSc.PC) -> PETSc.Mat:
+    options, name = PETSc.Options(pc.getOptionsPrefix()), "mat_mumps_icntl_14"
+    for _ in range(_MOST_DOUBLINGS):
+        pc.setUp()
+        if pc.getFactorMatrix().getMumpsInfog(1) not in _MUMPS_NEEDS_WORK_SPACE:
+            break
+        options[name] = 2 * max(options.getInt(name, 0), _SPARE_PERCENT)
+        _forget_factor(pc)
     pc.setUp()
-    factor = pc.getFactorMatrix()
-    status = factor.getMumpsInfog(1)
-    if status in _MUMPS_OUT_OF_MEMORY:
-        raise factor_does_not_fit(factor.getSize()[0], status, advice)
-    if status == _MUMPS_SINGULAR:
-        raise singular() if negative_pivots is None else not_positive_definite()
-    is_counted = status >= 0 and pc.getType() == "cholesky" and negative_pivots is not None
-    if is_counted and factor.getMumpsInfog(12) != negative_pivots:
-        raise not_positive_definite()
+    return pc.getFactorMatrix()
+
+
+def _forget_factor(pc: PETSc.PC) -> None:
+    """After an error, PETSc does not call MUMPS again on the same factor."""
+    operators = pc.getOperators()
+    pc.reset()
+    pc.setOperators(*operators)
+    pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+    pc.setFromOptions()
 
 
 class Factor:
@@ -55,12 +85,11 @@ class Factor:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._ksp = ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOperators(matrix)
-        ksp.setType("preonly")
-        ksp.pc.setType("cholesky")
-        ksp.pc.setFactorSolverType("mumps")
-        ksp.pc.setFactorSetUpSolverType()
-        ksp.pc.getFactorMatrix().setMumpsIcntl(14, options_for(matrix, definite=False)["mat_mumps_icntl_14"])
-        factorise(ksp.pc, negative_pivots=None)
+        options = OptionsManager(options_for(matrix, definite=False), default_prefix="sge_factor")
+        ksp.setOptionsPrefix(options.options_prefix)
+        with options.inserted_options():
+            ksp.setFromOptions()
+            factorise(ksp.pc, negative_pivots=None)
 
     def solve(self, rhs: PETSc.Vec) -> PETSc.Vec:
         solution = rhs.duplicate()

@@ -59,6 +59,8 @@ class Equations:
     length: float
     frame: Frame | None = None
     definite: bool = True
+    #: Of the cells: their length over their height.
+    stretch: float = 1.0
 
     def is_mixed(self, lmbda_cap: float) -> bool:
         """Whether a solver with this cap gives the pressure an unknown."""
@@ -97,3 +99,7 @@ class State:
     residual: fd.Cofunction
     work: float
     mean_multiplier: fd.Function | None = None
+    #: Σ Aᵢᵢ uᵢ² over the held unknowns. The rounding in `work` is in proportion to it.
+    gross_work: float = 0.0
+    #: The relative error in u that defect correction could not remove.
+    rounding: float = 0.0

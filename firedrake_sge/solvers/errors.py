@@ -1,16 +1,22 @@
 """The ways in which a solve fails."""
 
+import re
+
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
+
+_LESS_ROUNDING = (
+    'Use element="P3" and solver="direct", with longer cells along a thin body and fewer across it, and no slivers.'
+)
 
 
 def not_positive_definite() -> np.linalg.LinAlgError:
     """A `ValueError` that refinement can tell from bad input."""
     return np.linalg.LinAlgError(
         "The stiffness matrix is not positive definite. Most likely the penalty is too small for this mesh: "
-        "use the default Scheme(), or a larger penalty. Otherwise a part of the body is free to move, "
-        "or the body or a cell is too slender for double precision."
+        "use the default Scheme(), or a larger penalty. Otherwise the body or a cell is too slender for double "
+        f"precision. {_LESS_ROUNDING}"
     )
 
 
@@ -18,12 +24,13 @@ def singular() -> np.linalg.LinAlgError:
     return np.linalg.LinAlgError("The matrix is singular.")
 
 
-def factor_does_not_fit(unknowns: int, status: int, advice: str | None) -> MemoryError:
+def factor_does_not_fit(unknowns: int, status: int, advice: str | None, prefix: str) -> MemoryError:
+    prefix = re.sub(r"^sge\D*\d+_", "", prefix)
     return MemoryError(
         f"MUMPS ran out of memory while factorising {unknowns:,} unknowns (its error {status}). "
         f"{f'{advice}; or use' if advice else 'Use'} a coarser mesh, or more machines with mpiexec. If there is memory "
-        "to spare, raise 'mat_mumps_icntl_14', the percentage of extra work space, and any limit 'mat_mumps_icntl_23' "
-        "in solver_parameters."
+        f"to spare, raise '{prefix}mat_mumps_icntl_14', the percentage of extra work space, and any limit "
+        f"'{prefix}mat_mumps_icntl_23' in solver_parameters."
     )
 
 
@@ -45,10 +52,10 @@ def not_solved(residual: float) -> fd.ConvergenceError:
     )
 
 
-def lost_in_rounding(error: float) -> fd.ConvergenceError:
-    return fd.ConvergenceError(
-        f"Rounding leaves a relative error of about {error:.0e} or more: the body is too slender, or the cells too "
-        "small beside iota or too flat, for double precision. Use a coarser mesh, and one without slivers."
+def of_rounding(error: float) -> str:
+    return (
+        f"Rounding leaves a relative error of about {error:.0e}: the body is too slender, or the cells too small "
+        f"beside iota or too flat, for double precision. {_LESS_ROUNDING}"
     )
 
 

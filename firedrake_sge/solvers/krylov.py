@@ -1,34 +1,45 @@
 """Runs PETSc's solvers on the displacement system and its constraints, and checks what they return."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager, flatten_parameters
 
-from .algebra import stacked, times, zeros_like
-from .errors import lost_in_rounding, not_converged, not_positive_definite, not_solved
+from ..progress import warn
+from .algebra import stacked, times, vector_like, zeros_like
+from .correction import correct
+from .errors import not_converged, not_positive_definite, not_solved
+from .matrices import Matrices
 from .method import Method, Options
 from .saddle_point import SaddlePoint
-from .system import DisplacementSystem, VectorMap
+from .shells import VectorMap
 
-_MOST_CORRECTIONS = 12
 _EARLIEST_STOP = 1e-6
 # The true residual may be this many times what the tolerance allows, as PETSc may have measured it in another norm.
 _RESIDUAL_SLACK = 100
 _LEAST_TOLERANCE = 1e-10
 # A displacement that is this much smaller than its right side counts as none.
 _LEAST_SIZE = 1e-4
+# Past this rounding error in the softest mode, the matrix no longer tells how far a solution is from the true one.
+_SPOILT = 1e-4
+# An iteration's rate is judged over so many steps, after twice as many.
+_STRETCH_OF_STEPS = 12
 
 
 class Iteration:
-    """A solver that is set up once, for any number of right sides."""
+    """A solver that is set up once, for any number of right sides.
+
+    It gives up early if it seems to need more further iterations than its `patience` returns.
+    """
 
     def __init__(
-        self, system: DisplacementSystem, whole: SaddlePoint | None, method: Method, overrides: Options
-    ) -> None:
+        self, matrices: Matrices, whole: SaddlePoint | None, method: Method, overrides: Options,
+        patience: Callable[[], float] | None = None,
+    ) -> None:  # fmt: skip
+        system, self._multiply = matrices.system, matrices.multiply
         self._system, self._whole, self._method, self._overrides = system, whole, method, overrides
         self._operator = whole.operator if whole else method.matrix
         preset = whole.options(method.block_options) if whole and method.block_options else method.options
@@ -36,14 +47,19 @@ class Iteration:
         options = limits | flatten_parameters(preset) | flatten_parameters(overrides)
         self._options = OptionsManager(options, default_prefix="sge")
         self._ksp, self._block = PETSc.KSP().create(system.matrix.comm), None
+        self._unused = set(flatten_parameters(overrides))
         with self._running():
             self._set_up(options["pc_type"])
+        if patience:
+            self._ksp.addConvergenceTest(partial(_is_hopeless, patience, {}))
 
     @contextmanager
     def _running(self) -> Iterator[None]:
         try:
             with self._options.inserted_options():
                 yield
+                given = PETSc.Options(self._options.options_prefix)
+                self._unused = {name for name in self._unused if not given.used(name)}
         except PETSc.Error as error:
             if "KSPComputeEigenvalues" in str(error):
                 # The smoother's estimate takes the root of an energy.
@@ -80,27 +96,44 @@ class Iteration:
 
     def solve(
         self, right_sides: Sequence[PETSc.Vec], defect: VectorMap, rounding_limit: float | None = None
-    ) -> tuple[list[PETSc.Vec], int]:
-        """The unknowns of each constraint and then of the system, and the number of outer iterations.
+    ) -> tuple[list[PETSc.Vec], int, float]:
+        """The unknowns of each constraint and then of the system, the outer iterations, and the error left by rounding.
 
         `defect` gives the residual of the system's own rows, free of the matrix's rounding.
         """
         whole, limit = self._whole, self._method.rounding_limit if rounding_limit is None else rounding_limit
-        rhs = stacked(right_sides)
+        rhs, left = stacked(right_sides), 0.0
         if not np.isfinite(rhs.norm()):
             raise ValueError("The loads or the boundary data are not finite.")
         with self._running():
             rtol = self._first_tolerance(rhs, limit)
             stops_early = rtol > self._rtol
             solution, iterations = self._solve_saddle_point(rhs, rtol) if whole else self._solve(rhs, rtol, self._atol)
-            if (error := self._rounding_error(solution)) > limit or stops_early:
+            # Rounding bends a slender body under any load, even one that only stretches it.
+            error = max(self._rounding_error(solution), self._worst_rounding_error / 100) if rhs.norm() else 0.0
+            if error > limit or stops_early:
                 # Rounding is only to blame for a failure if the equations were solved in the first place.
                 self._verify(rhs, solution, rtol)
-                true_defect = partial(whole.defect, rhs, defect) if whole else defect
-                further = self._refine(solution, true_defect, max(error, 10 * rtol), stops_early)
+                further, left = self._refine(solution, rhs, defect, max(error, 10 * rtol), stops_early)
                 iterations += further if stops_early else 0
             self._verify(rhs, solution, self._rtol)
-        return self._split(solution), iterations
+        if self._unused and rhs.norm():
+            names, self._unused = ", ".join(map(repr, sorted(self._unused))), set()
+            warn(
+                f"PETSc did not read {names} of solver_parameters. Check the spelling, and the prefix: multigrid's "
+                "factor has 'mg_coarse_', and the stiffness matrix of a mixed form may have 'fieldsplit_u_'"
+            )
+        return self._split(solution), iterations, left
+
+    @cached_property
+    def _worst_rounding_error(self) -> float:
+        """That of the softest modes, which a factor finds in one solve."""
+        if self._method.may_stop_early:
+            return 0.0
+        layout = self._operator.createVecLeft()
+        noise = np.random.default_rng(layout.comm.rank).standard_normal(layout.getLocalSize())
+        *others, forces = self._split(vector_like(layout, noise))
+        return self._rounding_error(self._guess(stacked([*map(zeros_like, others), forces])))
 
     def _first_tolerance(self, rhs: PETSc.Vec, limit: float) -> float:
         """An iteration gains nothing far below the rounding error. It stops there, and the corrections go on."""
@@ -164,21 +197,33 @@ class Iteration:
         block.setNormType(PETSc.KSP.NormType.NONE)
         return reason in (reasons.DIVERGED_INDEFINITE_MAT, reasons.DIVERGED_INDEFINITE_PC)
 
-    def _refine(self, solution: PETSc.Vec, defect: VectorMap, expected_error: float, stopped_early: bool) -> int:
-        """Defect correction, in place; return its iterations. The first correction's size is also each step's gain."""
-        target, sizes, iterations = max(1e-10, self._method.rounding_limit / 100), [], 0
+    def _refine(
+        self, solution: PETSc.Vec, rhs: PETSc.Vec, defect: VectorMap, expected_error: float, stopped_early: bool
+    ) -> tuple[int, float]:
+        """Defect correction, in place. Return its iterations, and the error that is left."""
+        target, steps, whole = max(1e-10, self._method.rounding_limit / 100), [], self._whole
         rtol = float(np.clip(target / expected_error, 1e-5, 1e-3))
         if stopped_early:
             # The correction also has to finish the iteration, as far below the tolerance as one from the start would.
             rtol = min(rtol, max(self._rtol / expected_error / 10, 1e-7))
-        for _ in range(_MOST_CORRECTIONS):
-            correction, steps = self._solve(defect(solution), rtol, 0.0)
-            solution += correction
-            sizes.append(self._split(correction)[-1].norm() / (solution.norm() or 1))
-            iterations += steps
-            if sizes[-1] * max(sizes[0], rtol) < target:
-                return iterations
-        raise lost_in_rounding(sizes[-1])
+
+        def solve(residual: PETSc.Vec) -> PETSc.Vec:
+            correction, count = self._solve(residual, rtol, 0.0)
+            steps.append(count)
+            return correction
+
+        def action(x: PETSc.Vec) -> PETSc.Vec:
+            return -(whole.defect(zeros_like(x), self._unloaded_defect, x) if whole else self._unloaded_defect(x))
+
+        left = correct(
+            solution, solve, partial(whole.defect, rhs, defect) if whole else defect, action,
+            lambda x: self._split(x)[-1].norm(), target, rtol, self._worst_rounding_error > _SPOILT,
+        )  # fmt: skip
+        return sum(steps), left
+
+    def _unloaded_defect(self, x: PETSc.Vec) -> PETSc.Vec:
+        system = self._system
+        return -(system.scale * self._multiply(system.scale * x)) - system.held * x
 
     def _verify(self, rhs: PETSc.Vec, solution: PETSc.Vec, rtol: float) -> None:
         """Options can make PETSc solve other equations, or none, and still report success."""
@@ -187,3 +232,16 @@ class Iteration:
         rounding = 10 * np.finfo(float).eps * solution.norm()
         if not residual <= _RESIDUAL_SLACK * max(max(rtol, _LEAST_TOLERANCE) * size, self._atol, rounding):
             raise not_solved(residual / size)
+
+
+def _is_hopeless(
+    patience: Callable[[], float], norms: dict[int, float], ksp: PETSc.KSP, step: int, norm: float
+) -> PETSc.KSP.ConvergedReason:
+    """A convergence test, which keeps the least residual up to each step in `norms`."""
+    norms[step] = min(norm, norms.get(step - 1, norm))
+    if step >= 2 * _STRETCH_OF_STEPS:
+        rtol, atol, *_ = ksp.getTolerances()
+        rate = np.log(norms[step - _STRETCH_OF_STEPS] / norms[step]) / _STRETCH_OF_STEPS
+        if np.log(norms[step] / max(rtol * norms[0], atol)) / patience() > rate:
+            return PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN
+    return PETSc.KSP.ConvergedReason.ITERATING

@@ -36,7 +36,7 @@ class RightSide:
         x = self._system.displacement(unknowns, self._values)
         return self._system.scale * (self._force - self._matrices.multiply(x)) - self._system.held * unknowns
 
-    def state(self, unknowns: list[PETSc.Vec], iterations: int) -> State:
+    def state(self, unknowns: list[PETSc.Vec], iterations: int, rounding: float) -> State:
         dilatation, pressure = self._matrices.dilatation, self._matrices.pressure
         x = self._system.displacement(unknowns[-1], self._values)
         force, excess, p, multiplier = self._force, 0.0, None, None
@@ -51,7 +51,8 @@ class RightSide:
             excess = self._excess_work(dilatation, x, None)
         reactions = self._system.reactions(x, force)
         u, residual = self._matrices.fields(x, reactions)
-        return State(u, p, iterations, residual, (self._force + reactions).dot(x) - excess, multiplier)
+        work, gross = (self._force + reactions).dot(x) - excess, (self._values / self._system.full_scale).norm() ** 2
+        return State(u, p, iterations, residual, work, multiplier, gross, rounding)
 
     def _excess_work(self, dilatation: DilatationMatrices, x: PETSc.Vec, elastic: PETSc.Vec | None) -> float:
         """By how much the forces and reactions do more than `State.work`. `elastic` is the mixed form's p/s."""

@@ -8,7 +8,8 @@ from . import cholesky
 from .algebra import join, stacked, times, unstacked
 from .blocks import Block
 from .method import OUTER_ITERATION, Options
-from .system import DisplacementSystem, VectorMap
+from .shells import VectorMap
+from .system import DisplacementSystem
 
 _FIELD_SPLIT = OUTER_ITERATION | {"pc_type": "fieldsplit", "pc_fieldsplit_type": "schur"}
 _ELIMINATION = {

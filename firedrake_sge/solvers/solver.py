@@ -1,10 +1,16 @@
 """From equations to their solutions: assemble, set a method up, and run it for each loading."""
 
+import math
 import time
+from functools import cache, partial
 from weakref import WeakSet
 
+import firedrake as fd
+import numpy as np
+
+from ..progress import logger
 from .algebra import free_dropped
-from .choice import require_suitable
+from .choice import patience, require_suitable
 from .equations import Equations, Loading, State
 from .krylov import Iteration
 from .method import Options
@@ -26,12 +32,20 @@ class Solver:
     """The preset `name`, with the PETSc options `overrides` laid over it.
 
     Call `assemble`, then `set_up`, then `solve` for each loading. The end of a `with` block frees the matrices.
+    One that `may_switch` turns to the direct solver if its iteration stalls.
     """
 
-    def __init__(self, equations: Equations, name: str, overrides: Options | None = None) -> None:
+    def __init__(
+        self, equations: Equations, name: str, overrides: Options | None = None, may_switch: bool = False
+    ) -> None:
         require_suitable(equations, name)
-        self.equations, self.preset, self._overrides = equations, PRESETS[name], overrides or {}
-        self.matrices, self._comm = self.preset.matrices(equations), equations.held.comm
+        self.equations, self._overrides, self._comm = equations, overrides or {}, equations.held.comm
+        self._use(name)
+        self._patience = cache(partial(patience, equations)) if may_switch and not self.preset.is_exact else None
+
+    def _use(self, name: str) -> None:
+        self.preset = PRESETS[name]
+        self.matrices = self.preset.matrices(self.equations)
         self.is_mixed = self.matrices.is_mixed
         _lasting.add(self)
 
@@ -69,10 +83,26 @@ class Solver:
         whole = SaddlePoint(system, blocks) if blocks else None
         method = self.preset.method(self.matrices, whole)
         free_dropped(self._comm)
-        self.iteration = Iteration(system, whole, method, self._overrides)
+        self.iteration = Iteration(self.matrices, whole, method, self._overrides, self._patience)
 
     def solve(self, loading: Loading, rounding_limit: float | None = None) -> State:
         """`rounding_limit` takes the place of the preset's own."""
+        try:
+            return self._solve(loading, rounding_limit)
+        except (fd.ConvergenceError, np.linalg.LinAlgError):
+            if self._patience is None or math.isinf(self._patience()):
+                raise
+        if self._comm.rank == 0:
+            logger.info("Multigrid has stalled, so the direct solver takes over")
+        started, self._patience = self._started, None
+        self.release()
+        self._use("direct")
+        self.assemble()
+        self.set_up()
+        self._started = started
+        return self._solve(loading, rounding_limit)
+
+    def _solve(self, loading: Loading, rounding_limit: float | None) -> State:
         free_dropped(self._comm)
         right_side = RightSide(self.matrices, loading)
         state = right_side.state(*self.iteration.solve(right_side.vectors(), right_side.defect, rounding_limit))

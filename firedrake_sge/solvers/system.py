@@ -1,15 +1,11 @@
 """The displacement equations as PETSc objects: supports applied, and scaled so that units drop out."""
 
-from collections.abc import Callable
-
 import numpy as np
 from firedrake.petsc import PETSc
 
 from ..parallel import anywhere
 from .algebra import index_set, times, transpose_times, vector_like
 from .errors import not_positive_definite
-
-VectorMap = Callable[[PETSc.Vec], PETSc.Vec]
 
 
 class DisplacementSystem:

@@ -63,3 +63,14 @@ def test_format_3():
     assert_allclose(solution.stress_at(points), np.broadcast_to([[0, 1.5], [1.5, 0]], (20, 2, 2)), atol=1e-10)
     assert fd.assemble(solution.strain[0, 1] * fd.dx(degree=2)) == pytest.approx(0.5)
     assert solution.energy() == pytest.approx(0.75)
+    with pytest.raises(ValueError, match="kept no moments"):
+        solution.reaction_moment("on_boundary")
+
+
+def test_format_4():
+    """A classical unit square with E = 2 and ν = 0, on a mirror at x = 0, under the force 3 and the moment 2."""
+    solution = sge.load(Path(__file__).parents[1] / "data" / "solution-format-4.h5")
+    points = np.random.default_rng(0).uniform(size=(20, 2))
+    assert_allclose(solution.stress_at(points)[:, 0, 0], 3 - 24 * (points[:, 1] - 0.5), atol=1e-9)
+    assert_allclose(solution.reaction(1), (-3, 0), atol=1e-10)
+    assert solution.reaction_moment(1, (0, 0.5)) == pytest.approx(-2)

@@ -14,8 +14,8 @@ from firedrake_sge.solvers.resources import machine, memory
 GB = 10**9
 
 
-def equations(element, d, n):
-    mesh = unit_mesh(d, n)
+def equations(element, d, n, mesh=None):
+    mesh = mesh or unit_mesh(d, n)
     family = named_family(element, mesh)
     V = family.space(mesh)
     return Equations(family, V, None, V.dof_dset.layout_vec, None, 1.0, 0.1)
@@ -28,6 +28,7 @@ def test_auto_follows_the_size(element, large, monkeypatch):
     monkeypatch.setattr(machine, "available", lambda comm: 100 * GB)
     chosen = [choose(equations(element, d, n), "auto") for d, n in ((3, 2), (3, 10), (2, 64))]
     assert chosen == ["direct", large, "direct"]
+    assert choose(equations(element, 3, 0, fd.BoxMesh(250, 2, 2, 125, 1, 1)), "auto") == "direct"
 
 
 @pytest.mark.parametrize(("element", "d", "n"), [("HT", 2, 96), pytest.param("P2", 3, 12, marks=pytest.mark.slow)])
@@ -63,6 +64,15 @@ def test_a_matrix_that_overflows_the_indices_is_refused(monkeypatch):
             choose(problem, solver)
 
 
+def test_more_ranks_do_not_lift_the_limit_of_a_factorisation(monkeypatch):
+    problem = equations("HT", 2, 8)
+    monkeypatch.setattr(choice, "_MOST_ENTRIES", int(memory.matrix_entries(problem.space) / 2))
+    monkeypatch.setattr(memory.Estimate, "entries_on_a_rank", lambda *_: 1)
+    assert choose(problem, "auto") == "multigrid"
+    with pytest.raises(MemoryError, match="more ranks do not help"):
+        choose(problem, "direct")
+
+
 @pytest.mark.parametrize(
     ("solver", "lmbda", "prefix", "advice"),
     [
@@ -73,7 +83,7 @@ def test_a_matrix_that_overflows_the_indices_is_refused(monkeypatch):
 )
 def test_mumps_out_of_memory_gets_advice_that_helps(solver, lmbda, prefix, advice):
     one_megabyte = {f"{prefix}mat_mumps_icntl_23": 1}
-    with pytest.raises(MemoryError, match=f"MUMPS ran out of memory.*{advice}") as raised:
+    with pytest.raises(MemoryError, match=f"MUMPS ran out of memory.*{advice}.*'{prefix}mat_mumps_icntl_14'") as raised:
         weighed_down(unit_mesh(2, 24), lmbda, solver=solver, solver_parameters=one_megabyte)
     assert "solver='direct'" not in str(raised.value)
 

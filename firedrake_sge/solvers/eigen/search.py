@@ -159,7 +159,8 @@ def _combined(results: Sequence[State], weights: np.ndarray, value: float) -> St
 
     pressure = None if results[0].p is None else of([result.p for result in results])
     iterations = max(result.iterations for result in results)
-    return State(of([r.u for r in results]), pressure, iterations, of([r.residual for r in results]), value)
+    u, residual = of([result.u for result in results]), of([result.residual for result in results])
+    return State(u, pressure, iterations, residual, value, rounding=max(result.rounding for result in results))
 
 
 def _at_rest(pencil: Pencil, motion: PETSc.Vec) -> State:

@@ -9,7 +9,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..algebra import times, transpose_times, vector_like, vector_of
-from ..system import VectorMap
+from ..shells import Map, VectorMap, errors_of_callbacks, shell
 from .pencil import Pencil, Vectors
 
 if TYPE_CHECKING:
@@ -36,34 +36,11 @@ def require_slepc() -> ModuleType:
     return SLEPc
 
 
-class _Map:
-    """A linear map, as the context of a PETSc matrix or preconditioner."""
-
-    def __init__(self, function: VectorMap) -> None:
-        self._function = function
-        self.error: BaseException | None = None
-
-    def mult(self, _: object, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        try:
-            self._function(x).copy(y)
-        except BaseException as error:
-            self.error = error
-            raise
-
-    apply = mult
-
-
-def _shell(function: VectorMap, layout: PETSc.Vec) -> PETSc.Mat:
-    matrix = PETSc.Mat().createPython([layout.getSizes()] * 2, _Map(function), comm=layout.comm).setUp()
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    return matrix
-
-
 @contextmanager
 def _solver(method: str, transform: str, left: PETSc.Mat, right: PETSc.Mat, inverse: VectorMap) -> Iterator["EPS"]:
     """SLEPc's solver for two symmetric matrices, with `inverse` in the place of a solve with the left one."""
     SLEPc = require_slepc()
-    eps, context = SLEPc.EPS().create(left.comm), _Map(inverse)
+    eps = SLEPc.EPS().create(left.comm)
     eps.setOperators(left, right)
     eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
     eps.setType(method)
@@ -72,13 +49,9 @@ def _solver(method: str, transform: str, left: PETSc.Mat, right: PETSc.Mat, inve
     ksp = eps.getST().getKSP()
     ksp.setType("preonly")
     ksp.pc.setType("python")
-    ksp.pc.setPythonContext(context)
-    try:
+    ksp.pc.setPythonContext(Map(inverse))
+    with errors_of_callbacks():
         yield eps
-    except PETSc.Error:
-        if context.error:
-            raise context.error from None
-        raise
     eps.destroy()
 
 
@@ -99,7 +72,7 @@ def lanczos(
         return vector_of(pencil.response(force, _ROUNDING_LIMIT).u)
 
     # With a shift of zero, SLEPc only ever solves with the left matrix, so that one needs no entries.
-    with _solver("krylovschur", "sinvert", _shell(lambda x: x, start), pencil.mass, inverse) as eps:
+    with _solver("krylovschur", "sinvert", shell(lambda x: x, start), pencil.mass, inverse) as eps:
         eps.setTarget(0.0)
         eps.setWhichEigenpairs(require_slepc().EPS.Which.TARGET_MAGNITUDE)
         room = start.getSize() - len(known)
@@ -135,7 +108,7 @@ def lobpcg(pencil: Pencil, count: int, random: Callable[[], PETSc.Vec], toleranc
     starts = [precondition(inertia(random())) for _ in range(count + _GUARD_VECTORS)]
     smooth = precondition(inertia(starts[0]))
     low_value = smooth.dot(times(system.matrix, smooth)) / smooth.dot(inertia(smooth))
-    with _solver("lobpcg", "precond", system.matrix, _shell(inertia, is_free), precondition) as eps:
+    with _solver("lobpcg", "precond", system.matrix, shell(inertia, is_free), precondition) as eps:
         eps.setLOBPCGBlockSize(len(starts))
         eps.setLOBPCGRestart(1.0)
         eps.setDimensions(count)

@@ -1,5 +1,8 @@
 """The size of a Cholesky factor, before there is a matrix."""
 
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
@@ -7,14 +10,32 @@ from firedrake.petsc import PETSc
 from ...families import Family
 from ..algebra import from_entries
 
+# MUMPS orders by METIS if it has it, and by Scotch otherwise. The first gives a smaller factor in 3D.
+_WITH_METIS = {2: 1.0, 3: 0.75}
+_known: WeakKeyDictionary[object, "Fill"] = WeakKeyDictionary()
+
+
+class Fill(NamedTuple):
+    """Of the factor of a matrix with one unknown a cell. Unlike a count of the cells, it sees a thin body."""
+
+    entries: float
+    operations: float
+
 
 def factor_bytes(family: Family, mesh: fd.MeshGeometry) -> float:
     """Summed over the ranks."""
-    return family.solving(mesh.topological_dimension).factor_bytes * _fill(mesh)
+    d = mesh.topological_dimension
+    ordering = _WITH_METIS[d] if PETSc.Sys.hasExternalPackage("metis") else 1
+    return ordering * family.solving(d).factor_bytes * fill(mesh).entries
 
 
-def _fill(mesh: fd.MeshGeometry) -> float:
-    """Factorise a matrix with one unknown a cell. Unlike a formula in the count of cells, this sees a thin body."""
+def fill(mesh: fd.MeshGeometry) -> Fill:
+    if mesh.topology not in _known:
+        _known[mesh.topology] = _factorised(mesh)
+    return _known[mesh.topology]
+
+
+def _factorised(mesh: fd.MeshGeometry) -> Fill:
     cells = fd.FunctionSpace(mesh, "DG", 0)
     numbers, layout = cells.dof_dset.lgmap.indices, cells.dof_dset.layout_vec
     plus, minus = numbers[cells.interior_facet_node_map().values.reshape(-1, 2)].T
@@ -31,7 +52,7 @@ def _fill(mesh: fd.MeshGeometry) -> float:
     # Nested dissection, which MUMPS chooses for the real matrix but would not for one this small.
     pc.getFactorMatrix().setMumpsIcntl(7, 3)
     pc.setUp()
-    entries = pc.getFactorMatrix().getMumpsInfog(20)
+    entries, operations = pc.getFactorMatrix().getMumpsInfog(20), pc.getFactorMatrix().getMumpsRinfog(1)
     pc.destroy()
     # MUMPS counts in millions, and negates, where the number would overflow.
-    return entries if entries >= 0 else -1e6 * entries
+    return Fill(entries if entries >= 0 else -1e6 * entries, operations)

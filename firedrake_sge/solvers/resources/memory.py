@@ -26,6 +26,10 @@ class Estimate:
         """Of the largest matrix, on the rank that has most."""
         return PRESETS[solver].largest_matrix * self._most_entries
 
+    def factorised_entries(self, solver: str) -> float:
+        """Over all ranks. Multigrid leaves itself a level that is small enough."""
+        return self._entries * PRESETS[solver].is_exact
+
     def without_factor(self, solver: str, mixed: bool) -> float:
         return self._entries * (PRESETS[solver].entry_bytes[self._dimension] + mixed * _MIXED_ENTRY_BYTES)
 

@@ -1,0 +1,38 @@
+"""How stretched a mesh's cells are, and whether a thin body has more than one of them across. All collective."""
+
+import firedrake as fd
+import numpy as np
+
+from ..parallel import gather
+from .skeleton import Skeleton
+
+# Of the cells, those that reach from one face to the other in a body that is one cell thick.
+_MOST_CELLS = 0.8
+# A thin body is this many times as long as it is thick.
+_THIN = 15
+
+
+def stretch(skeleton: Skeleton) -> float:
+    """The largest ratio of longest edge to least height that a cell shares with all its neighbours.
+
+    So a lone sliver, which a mesh generator may leave in any body, does not count.
+    """
+    points, facets = skeleton.cell_points, skeleton.facet_space.cell_node_list[skeleton.cell_order]
+    first, second = np.triu_indices(skeleton.dimension + 1, 1)
+    longest = np.linalg.norm(points[:, first] - points[:, second], axis=2).max(axis=1)
+    at_facets = np.full(len(skeleton.is_boundary_facet), np.inf)
+    np.minimum.at(at_facets, facets, (longest * np.linalg.norm(skeleton.gradients, axis=2).max(axis=1))[:, None])
+    shared = at_facets[facets[: skeleton.cell_space.dof_dset.size]].min(axis=1)
+    return float(max(skeleton.comm.allgather(shared.max(initial=0))))
+
+
+def is_one_cell_thick(skeleton: Skeleton) -> bool:
+    comm, owned = skeleton.comm, skeleton.cell_space.dof_dset.size
+    points = skeleton.cell_points[:owned].reshape(-1, skeleton.dimension)
+    extremes = gather(comm, np.array([points.min(axis=0), points.max(axis=0)]) if owned else points)
+    volume, area = comm.allreduce(np.array([skeleton.volume[:owned].sum(), skeleton.area[skeleton.on_boundary].sum()]))
+    if np.linalg.norm(np.ptp(extremes, axis=0)) * area <= _THIN * 2 * volume:
+        return False
+    vertices = fd.FunctionSpace(skeleton.mesh, "CG", 1)
+    is_across = np.isin(vertices.cell_node_list[:owned], vertices.boundary_nodes("on_boundary")).all(axis=1)
+    return comm.allreduce(is_across.sum()) > _MOST_CELLS * comm.allreduce(owned)
