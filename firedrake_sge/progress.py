@@ -54,12 +54,13 @@ def quietly() -> Iterator[None]:
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Ctrl-C inside PETSc, or in the clean-up after it, makes other errors. Raise the `KeyboardInterrupt` itself."""
-    before = sys.exception()
+    seen = [sys.exception()]
     try:
         yield
     except Exception as error:
         cause: BaseException | None = error
-        while cause is not None and cause is not before:
+        while cause is not None and cause not in seen:
+            seen.append(cause)
             if isinstance(cause, KeyboardInterrupt):
                 raise KeyboardInterrupt from None
             cause = cause.__cause__ or cause.__context__

@@ -75,7 +75,7 @@ class HuangTang(Family):
             factor_bytes=1.6e4,
             # The mean form has soft fields around a vertex. More steps reach them in less memory than its star would.
             smoothing=(6, 0.012),
-            crossover=(3e4, 5e4),
+            crossover=(2000, 2400),
         )
 
     def richer(self) -> Family:

@@ -68,7 +68,7 @@ class Lagrange(Family):
     def solving(self, dimension: int) -> Solving:
         solving = Solving(0, dimension, (2,) if self.degree > 2 else (), _FACTOR_BYTES[dimension][self.degree - 1])
         # Below P2 there is only P1, which is a poor coarse level.
-        return replace(solving, crossover=(2e4, 3e4)) if dimension == 3 and self.degree > 2 else solving
+        return replace(solving, crossover=(1200, 1400)) if dimension == 3 and self.degree > 2 else solving
 
     def richer(self) -> Family:
         return Lagrange(self.degree + 1)

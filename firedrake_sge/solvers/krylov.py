@@ -47,7 +47,7 @@ class Iteration:
         options = limits | flatten_parameters(preset) | flatten_parameters(overrides)
         self._options = OptionsManager(options, default_prefix="sge")
         self._ksp, self._block = PETSc.KSP().create(system.matrix.comm), None
-        self._unused = set(flatten_parameters(overrides))
+        self._unused = set(flatten_parameters(overrides)) - set(limits)
         with self._running():
             self._set_up(options["pc_type"])
         if patience:
@@ -215,9 +215,11 @@ class Iteration:
         def action(x: PETSc.Vec) -> PETSc.Vec:
             return -(whole.defect(zeros_like(x), self._unloaded_defect, x) if whole else self._unloaded_defect(x))
 
+        # A solve with a spoilt matrix is erratic, where its factor alone is at least linear.
+        is_spoilt = self._worst_rounding_error > _SPOILT
         left = correct(
-            solution, solve, partial(whole.defect, rhs, defect) if whole else defect, action,
-            lambda x: self._split(x)[-1].norm(), target, rtol, self._worst_rounding_error > _SPOILT,
+            solution, self._guess if is_spoilt else solve, partial(whole.defect, rhs, defect) if whole else defect,
+            action, lambda x: self._split(x)[-1].norm(), target, rtol, is_spoilt,
         )  # fmt: skip
         return sum(steps), left
 

@@ -46,10 +46,10 @@ def test_the_default_element_and_its_reason(caplog):
     assert {default(mesh) for mesh in stout} == {"HT"} and "P3" not in caplog.text
     stretched, single = (ThinPart("strip", 100, *cells).mesh() for cells in ((20, 2), (1, 1)))
     assert default(stretched) == default(single) == default(stout[0], [sge.Pinned(1, (0, None))]) == "P3"
-    for reason in "stretched to 20.1:1", "one cell thick", "Pinned(1) leaves a component free":
+    for reason in "stretched to 20:1", "one cell thick", "Pinned(1) leaves a component free":
         assert reason in caplog.text
     for choice in {"scheme": sge.Scheme.published()}, {"solver": "hybrid"}, {"scheme": sge.Scheme(penalty=3.5)}:
-        with pytest.warns(UserWarning, match="stretched to 20.1:1"):
+        with pytest.warns(UserWarning, match="stretched to 20:1"):
             assert default(stretched, **choice) == "HT"
 
 
@@ -86,7 +86,7 @@ def test_an_error_that_is_left_is_told_or_refused(noise, monkeypatch):
 
     def noisy(solution, solve, *others):
         def shaken(operator, rhs):
-            return gmres(operator, rhs) + noise * random.choice([-1, 1]) * random.uniform(0.5, 1) * solution
+            return gmres(operator, rhs) + solution * float(noise * random.choice([-1, 1]) * random.uniform(0.5, 1))
 
         monkeypatch.setattr(correction, "_gmres", shaken)
         return correction.correct(solution, solve, *others[:-2], 1.0, True)

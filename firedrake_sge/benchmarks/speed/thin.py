@@ -39,7 +39,7 @@ def accuracy() -> Iterator[Row]:
     """Each span is a little off its round number, as rounding depends on the last bit."""
     random = np.random.default_rng(0)
     for kind, slenderness, aspect, layers in itertools.product(KINDS, (50, 200, 1000), (1, 3, 5, 7, 20, 100), (1, 2)):
-        iota = random.choice([0, 0.05, 0.25, 1])
+        iota = float(random.choice([0, 0.05, 0.25, 1]))
         part = ThinPart(kind, slenderness * random.uniform(1, 1.02), aspect, layers, iota)
         if (mesh := part.mesh()).num_cells() > _MOST_CELLS[kind] or part.cells < 2:
             continue
