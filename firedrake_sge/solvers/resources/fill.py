@@ -10,8 +10,6 @@ from firedrake.petsc import PETSc
 from ...families import Family
 from ..algebra import from_entries
 
-# MUMPS orders by METIS if it has it, and by Scotch otherwise. The first gives a smaller factor in 3D.
-_WITH_METIS = {2: 1.0, 3: 0.75}
 _known: WeakKeyDictionary[object, "Fill"] = WeakKeyDictionary()
 
 
@@ -23,10 +21,8 @@ class Fill(NamedTuple):
 
 
 def factor_bytes(family: Family, mesh: fd.MeshGeometry) -> float:
-    """Summed over the ranks."""
-    d = mesh.topological_dimension
-    ordering = _WITH_METIS[d] if PETSc.Sys.hasExternalPackage("metis") else 1
-    return ordering * family.solving(d).factor_bytes * fill(mesh).entries
+    """Summed over the ranks, whether MUMPS orders the matrix by METIS or by Scotch."""
+    return family.solving(mesh.topological_dimension).factor_bytes * fill(mesh).entries
 
 
 def fill(mesh: fd.MeshGeometry) -> Fill:
@@ -49,7 +45,7 @@ def _factorised(mesh: fd.MeshGeometry) -> Fill:
     pc.setType("cholesky")
     pc.setFactorSolverType("mumps")
     pc.setFactorSetUpSolverType()
-    # Nested dissection, which MUMPS chooses for the real matrix but would not for one this small.
+    # Scotch, for which the families' constants hold. METIS fills this graph a fifth less, but not the real matrix.
     pc.getFactorMatrix().setMumpsIcntl(7, 3)
     pc.setUp()
     entries, operations = pc.getFactorMatrix().getMumpsInfog(20), pc.getFactorMatrix().getMumpsRinfog(1)
