@@ -35,16 +35,16 @@ class ThinPart:
         return self.slenderness * THICKNESS / (2 if self.kind in ("bridge", "plate") else 1)
 
     @property
-    def cells(self) -> int:
-        return max(1, round(self.length / THICKNESS * self.layers / self.aspect))
+    def counts(self) -> tuple[int, ...]:
+        """Of the boxes along each axis."""
+        along = max(1, round(self.length / THICKNESS * self.layers / self.aspect))
+        across = {"plate": [along], "beam": [math.ceil(5 * self.layers / self.aspect)]}.get(self.kind, [])
+        return along, *across, self.layers
 
     def mesh(self) -> fd.MeshGeometry:
-        if self.kind == "plate":
-            return fd.BoxMesh(self.cells, self.cells, self.layers, self.length, self.length, THICKNESS)
-        if self.kind == "beam":
-            across = math.ceil(5 * self.layers / self.aspect)
-            return fd.BoxMesh(self.cells, across, self.layers, self.length, 5 * THICKNESS, THICKNESS)
-        return fd.RectangleMesh(self.cells, self.layers, self.length, THICKNESS)
+        if len(self.counts) == 2:
+            return fd.RectangleMesh(*self.counts, self.length, THICKNESS)
+        return fd.BoxMesh(*self.counts, self.length, self.length if self.kind == "plate" else 5 * THICKNESS, THICKNESS)
 
     def _arguments(self, is_loaded: bool) -> dict[str, Any]:
         supports = {"bridge": [sge.Clamped(1), sge.Symmetry(2)], "plate": [sge.Clamped((1, 3)), sge.Symmetry((2, 4))]}

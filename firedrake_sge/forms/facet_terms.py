@@ -11,7 +11,7 @@ import ufl
 
 from ..families import Rules
 from ..model.law import Law
-from ..model.tensors import Expr, components, contract, gradient_basis, mandel
+from ..model.tensors import Expr, components, contract, gradient_basis, mandel, symmetric_basis
 from ..placement import Placement
 from ..placement.lifts import constrained_strains, mean_lifts, ridge_penalties
 from .cell_terms import strain_gradient
@@ -50,21 +50,23 @@ class FacetTerms:
     def _trace(self, u: Expr) -> Expr:
         return self.jump_of(ufl.grad(u), u)
 
-    def _make_lift(self, side: str | None) -> Expr:
-        """w N."""
+    def _make_lift(self, side: str | None, by_normal: bool = False) -> Expr:
+        """w N, for the jump of ∂ₙu if `by_normal`."""
         table, n = (_on(field, side and "+") for field in (self._table, ufl.FacetNormal(self._mesh)))
+        table = contract("Aij,i->Aj", symmetric_basis(len(n)), n) if by_normal else table
         lift = table[int(side == "-"), :, :, :] if self.by_means else contract("Aj,k->Akj", table, n)
         return lift if side is None else self._weights.average(side) * lift
 
-    def _make_flux_table(self, side: str | None) -> Expr:
+    def _make_flux_table(self, side: str | None, by_normal: bool) -> Expr:
         """(w N)ᵀ D. It has no argument, so a kernel works it out once for all basis functions."""
-        return contract("Akj,AkBl->jBl", self._lift(side), _on(self._law.gradient, side))
+        return contract("Akj,AkBl->jBl", self._lift(side, by_normal), _on(self._law.gradient, side))
 
-    def _flux(self, u: Expr, side: str | None) -> Expr:
-        return contract("jBl,Bl->j", self._flux_table(side), _on(strain_gradient(u), side))
+    def _flux(self, u: Expr, side: str | None, by_normal: bool = False) -> Expr:
+        return contract("jBl,Bl->j", self._flux_table(side, by_normal), _on(strain_gradient(u), side))
 
-    def _penalty(self, side: str | None) -> Expr:
-        on_lift = self._weights.factor(side) * contract("iBl,Blj->ij", self._flux_table(side), self._lift(side))
+    def _penalty(self, side: str | None, by_normal: bool = False) -> Expr:
+        tables = self._flux_table(side, by_normal), self._lift(side, by_normal)
+        on_lift = self._weights.factor(side) * contract("iBl,Blj->ij", *tables)
         if not self.by_means:
             return on_lift
         trace = contract("AkAk->", _on(self._law.gradient, side))
@@ -72,9 +74,12 @@ class FacetTerms:
         return on_lift + share * trace * _on(self._ridge_table, side and "+")
 
     def interior(self, u: Expr, v: Expr) -> ufl.Form:
-        jump_u, jump_v = (self._trace(w)("+") - self._trace(w)("-") for w in (u, v))
-        flux_u, flux_v = (self._flux(w, "+") + self._flux(w, "-") for w in (u, v))
-        resultant = contract("ij,j->i", self._penalty("+") + self._penalty("-"), jump_u) - flux_u
+        # A continuous field's gradient jumps in ∂ₙu alone. That speeds a matrix up, and only slows a vector down.
+        by_normal = not self.by_means and bool(ufl.algorithms.extract_arguments(u))
+        n = ufl.FacetNormal(self._mesh)("+")
+        jump_u, jump_v = (ufl.dot(ufl.jump(ufl.grad(w)), n) if by_normal else ufl.jump(self._trace(w)) for w in (u, v))
+        flux_u, flux_v = (self._flux(w, "+", by_normal) + self._flux(w, "-", by_normal) for w in (u, v))
+        resultant = contract("ij,j->i", self._penalty("+", by_normal) + self._penalty("-", by_normal), jump_u) - flux_u
         return (contract("i,i->", resultant, jump_v) - contract("i,i->", jump_u, flux_v)) * self.dS
 
     def resistance(self, jump: Expr) -> Expr:

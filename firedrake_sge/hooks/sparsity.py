@@ -1,6 +1,6 @@
-"""Tell Firedrake how many entries a matrix's rows have. It would count them one by one, in a hash table."""
+"""Tell Firedrake where a matrix's entries are. It would count them in a hash table, and insert each as a zero."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -8,14 +8,17 @@ from pyop2 import sparsity
 
 
 @contextmanager
-def known_row_lengths(count: Callable[[], tuple[np.ndarray, np.ndarray]]) -> Iterator[None]:
-    """For the one "aij" matrix that the block assembles, unless Firedrake has its lengths already.
+def known_pattern(lengths: tuple[np.ndarray, np.ndarray], csr: tuple[np.ndarray, np.ndarray] | None) -> Iterator[None]:
+    """For the one matrix that the block assembles. Of a "baij" matrix, all of this counts blocks.
 
-    `count` gives each owned row's entries in this rank's columns and in the others. PETSc raises unless they are exact.
+    `lengths` are each owned row's entries in this rank's columns and in the others, and must be exact. `csr` has the
+    rows' starts and their columns, if those are known too.
     """
-    original = sparsity.build_sparsity
-    sparsity.build_sparsity = lambda _: count()
+    original = sparsity.build_sparsity, sparsity.fill_with_zeros
+    sparsity.build_sparsity = lambda _: lengths
+    if csr is not None:
+        sparsity.fill_with_zeros = lambda matrix, *_, **__: matrix.setPreallocationCSR(csr)
     try:
         yield
     finally:
-        sparsity.build_sparsity = original
+        sparsity.build_sparsity, sparsity.fill_with_zeros = original

@@ -21,9 +21,9 @@ def free_dropped(comm: PETSc.Comm) -> None:
         PETSc.garbage_cleanup(comm)
 
 
-def assemble_matrix(form: ufl.BaseForm) -> PETSc.Mat:
+def assemble_matrix(form: ufl.BaseForm, kind: str = "aij") -> PETSc.Mat:
     """Firedrake's wrapper refers to itself, and would keep the matrix until Python next looks for cycles."""
-    wrapped = fd.assemble(form, mat_type="aij").petscmat
+    wrapped = fd.assemble(form, mat_type=kind).petscmat
     own_reference = copy.copy(wrapped)
     wrapped.destroy()
     return own_reference

@@ -1,5 +1,7 @@
 """The equations' left side, as matrices on a solver's own unknowns."""
 
+from functools import cached_property
+
 import firedrake as fd
 import ufl
 from firedrake.petsc import PETSc
@@ -27,8 +29,12 @@ class Matrices:
         self.is_mixed = equations.is_mixed(lmbda_cap)
         V = hybrid.space if hybrid else equations.space
         self.dilatation = DilatationMatrices(equations.dilatation, V) if equations.dilatation else None
-        self._u, v = fd.Function(V), fd.TestFunction(V)
-        self._stiffness, self._action = equations.stiffness(fd.TrialFunction(V), v), equations.stiffness(self._u, v)
+        self._u = fd.Function(V)
+        self._stiffness = equations.stiffness(fd.TrialFunction(V), fd.TestFunction(V))
+
+    @cached_property
+    def _action(self) -> ufl.Form:
+        return self.equations.stiffness(self._u, fd.TestFunction(self._u.function_space()))
 
     def forms(self, with_action: bool) -> list[ufl.Form]:
         """The action, for defect correction, is costly to compile and seldom needed."""

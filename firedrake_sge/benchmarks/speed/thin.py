@@ -19,7 +19,7 @@ from firedrake_sge.benchmarks.thin import KINDS, ThinPart
 from firedrake_sge.body.element_choice import chosen_family
 from firedrake_sge.progress import logger
 
-_MOST_CELLS = {"strip": 4500, "bridge": 4500, "beam": 700, "plate": 1300}
+_MOST_BOXES = {"strip": 1400, "bridge": 1400, "beam": 90, "plate": 210}
 _TIMED = [
     ThinPart("strip", 1000, 1, 2), ThinPart("beam", 200, 2, 1), ThinPart("beam", 1000, 20, 2),
     ThinPart("plate", 50, 4, 2), ThinPart("plate", 50, 1, 1), ThinPart("plate", 200, 14, 2),
@@ -41,9 +41,9 @@ def accuracy() -> Iterator[Row]:
     for kind, slenderness, aspect, layers in itertools.product(KINDS, (50, 200, 1000), (1, 3, 5, 7, 20, 100), (1, 2)):
         iota = float(random.choice([0, 0.05, 0.25, 1]))
         part = ThinPart(kind, slenderness * random.uniform(1, 1.02), aspect, layers, iota)
-        if (mesh := part.mesh()).num_cells() > _MOST_CELLS[kind] or part.cells < 2:
+        if math.prod(part.counts) > _MOST_BOXES[kind] or part.counts[0] < 2:
             continue
-        default, best = chosen_family(None, mesh, [], sge.Scheme()).name, part.deflection(element="P3")
+        default, best = chosen_family(None, part.mesh(), [], sge.Scheme()).name, part.deflection(element="P3")
         pitch = part.frequency(element="P3")
         yield {
             "part": kind, "L/h": slenderness, "aspect": aspect, "layers": layers, "iota/h": iota, "default": default,
@@ -81,7 +81,11 @@ def main() -> None:
     logger.setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", '"HT" can be far')
     for name in options.suite or suites:
-        print(write_table(options.output / name, f"Thin parts: {name}", list(suites[name]())))
+        rows: list[Row] = []
+        for row in suites[name]():
+            rows.append(row)
+            table = write_table(options.output / name, f"Thin parts: {name}", rows)
+        print(table)
 
 
 if __name__ == "__main__":
