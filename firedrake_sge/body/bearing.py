@@ -1,4 +1,6 @@
-"""Finds loads that meet no energy. Under such a load the discrete displacement grows without bound as h falls."""
+"""Finds loads and supports whose answer does not settle as h falls, such as a load that meets no energy."""
+
+from itertools import combinations
 
 import firedrake as fd
 import numpy as np
@@ -6,11 +8,15 @@ import ufl
 
 from ..forms.loads import concentrated_work
 from ..forms.measures import measure
-from ..model.conditions import PointSupport
+from ..model.conditions import Load, Pinned, PointSupport, SurfaceCondition
 from ..model.tensors import symmetric_basis
+from ..parallel import gather
 from ..placement import Layout, Placement
 from ..placement.boundary_data import uniform_value
+from ..placement.holds import global_nodes
+from ..placement.outline import Outline
 from ..placement.ridges import Concentrated
+from ..placement.slenderness import is_thin
 from ..progress import warn
 
 # Of a load, the part that may meet no energy. The facets of a polygon are tilted against the curve that it stands for.
@@ -91,3 +97,40 @@ def warn_of_sinking(placement: Placement, reactions: dict[PointSupport, np.ndarr
                 f"{support} bears a force that meets no gradient energy in this material, so it sinks into the body as "
                 "the mesh is refined. Use a Roller or Pinned on a short boundary"
             )
+
+
+def check_supports(placement: Placement, layout: Layout) -> None:
+    skeleton = placement.skeleton
+    for pin in layout.partial_pins if not skeleton.is_curved and is_thin(skeleton) else []:
+        if Outline(skeleton, layout.rows[pin]).arc()[0]:
+            warn(
+                f"{pin} lies on a polygon. If that stands for a curve, its corners hold a thin part far more stiffly "
+                "than the curve would. Use second-order cells, and read_mesh(path, curved=True)"
+            )
+    if not (layout.given("displacement") or layout.given("normal_displacement")):
+        return
+    surfaces = [c for c in layout.of_class(SurfaceCondition) if not isinstance(c, Load)]
+    supports = [(c, held) for c in surfaces if (held := _held_vertices(layout, c))]
+    for (first, (vertices, bears, values)), (second, others) in combinations(supports, 2):
+        _, own, other = np.intersect1d(vertices, others[0], return_indices=True)
+        rows = np.concatenate([bears[own], others[1][other]], axis=1)
+        given = np.concatenate([values[own], others[2][other]], axis=1)[..., None]
+        if (np.abs(rows @ np.linalg.pinv(rows, 1e-3) @ given - given) > 1e-3 * np.abs(given).max(initial=0)).any():
+            warn(
+                f"{first} and {second} give different displacements where they meet, so the energy and the reactions "
+                "grow as the mesh is refined. Leave a free gap between them, or let the displacement change gradually"
+            )
+
+
+def _held_vertices(layout: Layout, support: SurfaceCondition) -> tuple[np.ndarray, ...] | None:
+    """Their numbers, the projector on what is held at each, and the held displacement. None if that varies."""
+    skeleton, rows, d = layout.skeleton, np.flatnonzero(layout.rows[support]), layout.skeleton.dimension
+    data = layout.data[support].get("displacement", layout.data[support].get("normal_displacement"))
+    if (value := np.zeros(d) if data is None else uniform_value(data)) is None:
+        return None
+    space, bears = fd.FunctionSpace(skeleton.mesh, "CG", 1), layout.bears(rows)
+    if isinstance(support, Pinned):
+        bears = bears * np.isin(range(d), support.axes(d))
+    values = bears @ value if value.ndim else value * skeleton.normal[rows]
+    by_vertex = global_nodes(space, skeleton.facet_nodes(space, rows)).ravel(), bears.repeat(d, 0), values.repeat(d, 0)
+    return tuple(gather(skeleton.comm, each) for each in by_vertex)

@@ -9,7 +9,7 @@ from ..mesh import unfolded
 from ..model.conditions import Condition, partial_pins
 from ..model.scheme import PublishedScheme, Scheme
 from ..placement import Skeleton
-from ..placement.slenderness import is_one_cell_thick, stretch
+from ..placement.slenderness import is_one_cell_thick, is_thin, stretch
 from ..progress import logger, warn
 
 # Up to here "HT" is within 3 % of P3 on the beams and plates of `make bench-thin`.
@@ -40,4 +40,4 @@ def chosen_family(
 def _too_thin(skeleton: Skeleton) -> str | None:
     if (ratio := stretch(skeleton)) > _MOST_STRETCH:
         return f"the cells are stretched to {ratio:.3g}:1"
-    return "the body is thin and one cell thick" if is_one_cell_thick(skeleton) else None
+    return "the body is thin and one cell thick" if is_thin(skeleton) and is_one_cell_thick(skeleton) else None

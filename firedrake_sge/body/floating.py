@@ -21,12 +21,15 @@ from ..parallel import gather
 from ..placement import Placement
 from ..placement.holds import Holds, global_nodes
 from ..placement.skeleton import format_point
+from ..placement.slenderness import thickness
 from ..placement.supports import LoosePart, loose_parts, refuse_loose
 from ..solvers import Loading
 from ..solvers.algebra import vector_of
 
 # Of the loads' size. Quadrature and rounded coordinates leave less.
 _IN_BALANCE = 1e-5
+# So many times that, of the loads' size times the thickness, for a moment.
+_THIN_BALANCE = 30
 
 
 @dataclass(frozen=True)
@@ -121,8 +124,10 @@ class FloatingParts:
                 self._comm.allreduce(modes.shapes @ forces),
                 self._comm.allreduce(np.abs(translations * forces).sum()),
             )
-            if np.linalg.norm(net) > max(_IN_BALANCE * size, 1e-14 * gross):
-                loads = part.motions @ net
+            # A moment strains a thin part as a force does whose arm is the thickness.
+            loads, slenderness = part.motions @ net, part.size / thickness(self._placement.skeleton)
+            excess = max(np.linalg.norm(net), np.linalg.norm(loads[d:]) * slenderness / _THIN_BALANCE)
+            if excess > max(_IN_BALANCE * size, 1e-14 * gross * max(1, slenderness)):
                 moment = format_point(loads[d:] * part.size, size * part.size)
                 raise ValueError(
                     f"{part.name} is Floating, but its loads are not in balance: they leave the net force "

@@ -13,7 +13,7 @@ from ..model.load_case import LoadCase
 from ..solvers import Loading, Solver, State
 from ..solvers.algebra import vector_of
 from .balance import Balance
-from .bearing import check_loads
+from .bearing import check_loads, check_supports
 from .body import Body
 
 
@@ -65,6 +65,7 @@ class AppliedLoads:
         self.body.check()
         with in_case(self.name):
             check_loads(self.body.placement, self.layout)
+            check_supports(self.body.placement, self.layout)
             if self.terms.volume_data:
                 self.terms.volume_data.check_volume_is_kept()
 

@@ -5,6 +5,7 @@ The facets of such a side zigzag. A mirror or a roller on them would resist slid
 
 import numpy as np
 
+from ..progress import logger
 from .node_sets import Surface
 from .rows import distinct_rows
 from .simplices import Simplices
@@ -33,6 +34,7 @@ def flattened(points: np.ndarray, mesh: Simplices, surface: Surface, ids: np.nda
     while True:  # cells that are nearly as small as the last digit stay as they are
         before, after = (np.linalg.det(x[cells[:, 1:]] - x[cells[:, :1]]) for x in (points, points + moves))
         if not (is_spoilt := np.abs(after / before - 1) > _LARGEST_CHANGE).any():
+            logger.info(f"Flattened tilted sides: nodes moved {np.abs(moves).max():.1g} at most, in the file's units")
             return points + moves
         moves[cells[is_spoilt]] = 0
 
@@ -74,7 +76,10 @@ class _Patches:
 
         is_even = widest <= _HARMLESS_TILT * shortest
         step = np.sqrt(d) * np.maximum.reduceat(steps[node], starts)
-        self.is_plane = is_even | (widest <= np.minimum(step, _LARGEST_CHANGE * shortest))
+        # A plane across an axis loses nothing to rounding. A step in it is meant, as in a layout drawn on a grid.
+        is_square = np.bincount(patch_of_facet, (edges == 0).all(axis=1).any(axis=1)) > 0
+        is_square &= np.abs(normals[starts]).max(axis=1) > 1 - _LARGEST_CHANGE**2
+        self.is_plane = is_even | (~is_square & (widest <= np.minimum(step, _LARGEST_CHANGE * shortest)))
         # A side that is even enough stays as it is, and the nodes on its rim move within it.
         gaps[is_even[patch] | (np.abs(gaps) < 1e-9 * shortest[patch])] = 0
         self._records = [values[self.is_plane[patch]] for values in (node, normals, gaps)]

@@ -35,7 +35,8 @@ def vector_data(name: str, data: object, dimension: int | None = None) -> Expr |
         return None
     if isinstance(data, tuple | list | np.ndarray):
         if not all(map(_is_scalar, data)):
-            raise TypeError(f"{name} must hold numbers or scalar UFL expressions; got {data!r}")
+            hint = ". Only Pinned and PointSupport leave a component free" * any(x is None for x in data)
+            raise TypeError(f"{name} must hold numbers or scalar UFL expressions; got {data!r}{hint}")
         vector = ufl.as_vector([fd.Constant(x) if isinstance(x, Real) else x for x in data] or [0])
         is_zero = all(isinstance(x, Real) and x == 0 for x in data)
     elif len(getattr(data, "ufl_shape", ())) == 1:

@@ -26,13 +26,22 @@ def stretch(skeleton: Skeleton) -> float:
     return float(max(skeleton.comm.allgather(shared.max(initial=0))))
 
 
+def thickness(skeleton: Skeleton) -> float:
+    """That of a plate with the body's volume and surface."""
+    owned = skeleton.cell_space.dof_dset.size
+    sums = np.array([skeleton.volume[:owned].sum(), skeleton.area[skeleton.on_boundary].sum()])
+    volume, area = skeleton.comm.allreduce(sums)
+    return 2 * volume / area if area else np.inf
+
+
+def is_thin(skeleton: Skeleton) -> bool:
+    points = skeleton.cell_points.reshape(-1, skeleton.dimension)
+    extremes = gather(skeleton.comm, np.array([points.min(axis=0), points.max(axis=0)]) if len(points) else points)
+    return bool(np.linalg.norm(np.ptp(extremes, axis=0)) > _THIN * thickness(skeleton))
+
+
 def is_one_cell_thick(skeleton: Skeleton) -> bool:
     comm, owned = skeleton.comm, skeleton.cell_space.dof_dset.size
-    points = skeleton.cell_points[:owned].reshape(-1, skeleton.dimension)
-    extremes = gather(comm, np.array([points.min(axis=0), points.max(axis=0)]) if owned else points)
-    volume, area = comm.allreduce(np.array([skeleton.volume[:owned].sum(), skeleton.area[skeleton.on_boundary].sum()]))
-    if np.linalg.norm(np.ptp(extremes, axis=0)) * area <= _THIN * 2 * volume:
-        return False
     vertices = fd.FunctionSpace(skeleton.mesh, "CG", 1)
     is_across = np.isin(vertices.cell_node_list[:owned], vertices.boundary_nodes("on_boundary")).all(axis=1)
     return comm.allreduce(is_across.sum()) > _MOST_CELLS * comm.allreduce(owned)

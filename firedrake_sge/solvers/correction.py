@@ -20,8 +20,8 @@ _MOST_KRYLOV_STEPS = 150
 def correct(
     solution: PETSc.Vec, solve: VectorMap, defect: VectorMap, action: VectorMap,
     size: Callable[[PETSc.Vec], float], target: float, least_gain: float, is_spoilt: bool,
-) -> float:  # fmt: skip
-    """In place; return the relative error that is left, or zero if it is below the `target`.
+) -> tuple[PETSc.Vec, float]:  # fmt: skip
+    """In place. Return the last correction, and the relative error that is left, or zero if it is below the `target`.
 
     `solve` uses the matrix, and `defect` and `action` the form. Once rounding `is_spoilt` the matrix's softest modes,
     plain corrections stall or diverge. But those modes are few, so GMRES soon has them.
@@ -35,13 +35,13 @@ def correct(
         step = size(correction) / (size(solution) or 1)
         gain, last = step / last, step
         if step * min(max(gain, least_gain), 1) < target:
-            return 0.0
+            return correction, 0.0
         if is_spoilt and number > 1 and gain > 0.5:
             break
         is_spoilt |= gain > _SLOW
     if not last <= ACCEPTED:
         raise fd.ConvergenceError(of_rounding(last))
-    return last
+    return correction, last
 
 
 def _gmres(operator: VectorMap, rhs: PETSc.Vec) -> PETSc.Vec:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -27,6 +28,15 @@ _LEAST_SIZE = 1e-4
 _SPOILT = 1e-4
 # An iteration's rate is judged over so many steps, after twice as many.
 _STRETCH_OF_STEPS = 12
+
+
+class Answer(NamedTuple):
+    #: Of each constraint, and then of the system.
+    unknowns: list[PETSc.Vec]
+    iterations: int
+    #: What defect correction last added to the system's unknowns, if it ran, and the relative error that it left.
+    correction: PETSc.Vec | None = None
+    rounding: float = 0.0
 
 
 class Iteration:
@@ -96,13 +106,10 @@ class Iteration:
 
     def solve(
         self, right_sides: Sequence[PETSc.Vec], defect: VectorMap, rounding_limit: float | None = None
-    ) -> tuple[list[PETSc.Vec], int, float]:
-        """The unknowns of each constraint and then of the system, the outer iterations, and the error left by rounding.
-
-        `defect` gives the residual of the system's own rows, free of the matrix's rounding.
-        """
+    ) -> Answer:
+        """`defect` gives the residual of the system's own rows, free of the matrix's rounding."""
         whole, limit = self._whole, self._method.rounding_limit if rounding_limit is None else rounding_limit
-        rhs, left = stacked(right_sides), 0.0
+        rhs, last, left = stacked(right_sides), None, 0.0
         if not np.isfinite(rhs.norm()):
             raise ValueError("The loads or the boundary data are not finite.")
         with self._running():
@@ -114,7 +121,7 @@ class Iteration:
             if error > limit or stops_early:
                 # Rounding is only to blame for a failure if the equations were solved in the first place.
                 self._verify(rhs, solution, rtol)
-                further, left = self._refine(solution, rhs, defect, max(error, 10 * rtol), stops_early)
+                further, last, left = self._refine(solution, rhs, defect, max(error, 10 * rtol), stops_early)
                 iterations += further if stops_early else 0
             self._verify(rhs, solution, self._rtol)
         if self._unused and rhs.norm():
@@ -123,7 +130,7 @@ class Iteration:
                 f"PETSc did not read {names} of solver_parameters. Check the spelling, and the prefix: multigrid's "
                 "factor has 'mg_coarse_', and the stiffness matrix of a mixed form may have 'fieldsplit_u_'"
             )
-        return self._split(solution), iterations, left
+        return Answer(self._split(solution), iterations, last, left)
 
     @cached_property
     def _worst_rounding_error(self) -> float:
@@ -199,8 +206,8 @@ class Iteration:
 
     def _refine(
         self, solution: PETSc.Vec, rhs: PETSc.Vec, defect: VectorMap, expected_error: float, stopped_early: bool
-    ) -> tuple[int, float]:
-        """Defect correction, in place. Return its iterations, and the error that is left."""
+    ) -> tuple[int, PETSc.Vec, float]:
+        """Defect correction, in place. Return its iterations, its last step, and the error that is left."""
         target, steps, whole = max(1e-10, self._method.rounding_limit / 100), [], self._whole
         rtol = float(np.clip(target / expected_error, 1e-5, 1e-3))
         if stopped_early:
@@ -217,11 +224,11 @@ class Iteration:
 
         # A solve with a spoilt matrix is erratic, where its factor alone is at least linear.
         is_spoilt = self._worst_rounding_error > _SPOILT
-        left = correct(
+        last, left = correct(
             solution, self._guess if is_spoilt else solve, partial(whole.defect, rhs, defect) if whole else defect,
             action, lambda x: self._split(x)[-1].norm(), target, rtol, is_spoilt,
         )  # fmt: skip
-        return sum(steps), left
+        return sum(steps), self._split(last)[-1], left
 
     def _unloaded_defect(self, x: PETSc.Vec) -> PETSc.Vec:
         system = self._system

@@ -7,6 +7,7 @@ from firedrake.petsc import PETSc
 from .algebra import times, transpose_times, vector_like, zeros_like
 from .blocks.dilatation import DilatationMatrices
 from .equations import Loading, State
+from .krylov import Answer
 from .matrices import Matrices
 
 
@@ -34,9 +35,11 @@ class RightSide:
     def defect(self, unknowns: PETSc.Vec) -> PETSc.Vec:
         """The residual of the system's own rows, free of the matrix's rounding."""
         x = self._system.displacement(unknowns, self._values)
-        return self._system.scale * (self._force - self._matrices.multiply(x)) - self._system.held * unknowns
+        self._last_product = self._matrices.multiply(x)
+        return self._system.scale * (self._force - self._last_product) - self._system.held * unknowns
 
-    def state(self, unknowns: list[PETSc.Vec], iterations: int, rounding: float) -> State:
+    def state(self, answer: Answer) -> State:
+        unknowns, iterations, correction, rounding = answer
         dilatation, pressure = self._matrices.dilatation, self._matrices.pressure
         x = self._system.displacement(unknowns[-1], self._values)
         force, excess, p, multiplier = self._force, 0.0, None, None
@@ -49,7 +52,11 @@ class RightSide:
                 excess += (on_means * dilatation.volumes).dot(elastic)
         elif dilatation:
             excess = self._excess_work(dilatation, x, None)
-        reactions = self._system.reactions(x, force)
+        if correction is None:
+            reactions = self._system.reactions(x, force)
+        else:
+            # Where a slender body moves far, the last bit of x is a large force. So its two parts stay apart.
+            reactions = self._system.reactions(self._system.scale * correction, force - self._last_product)
         u, residual = self._matrices.fields(x, reactions)
         work, gross = (self._force + reactions).dot(x) - excess, (self._values / self._system.full_scale).norm() ** 2
         return State(u, p, iterations, residual, work, multiplier, gross, rounding)

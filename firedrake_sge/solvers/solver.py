@@ -105,6 +105,6 @@ class Solver:
     def _solve(self, loading: Loading, rounding_limit: float | None) -> State:
         free_dropped(self._comm)
         right_side = RightSide(self.matrices, loading)
-        state = right_side.state(*self.iteration.solve(right_side.vectors(), right_side.defect, rounding_limit))
+        state = right_side.state(self.iteration.solve(right_side.vectors(), right_side.defect, rounding_limit))
         self._seconds = time.perf_counter() - self._started
         return state

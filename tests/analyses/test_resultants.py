@@ -139,6 +139,14 @@ def test_a_point_at_an_interface_bears_on_the_stiff_side():
         assert first == pytest.approx(second, rel=0.03)
 
 
+@pytest.mark.parametrize("other", [sge.Pinned(3, (0.1, None)), sge.Roller(3, 0.1), sge.Clamped(3, (0, 0.1))])
+def test_supports_that_disagree_at_a_corner_get_a_warning(other, recwarn):
+    sge.solve(unit_mesh(2, 2), MATERIAL, bcs=[sge.Roller(1, 0.1), sge.Roller(3, 0.2), sge.Pinned(2, (0, None))])
+    assert not [each for each in recwarn if "different displacements" in str(each.message)]
+    with pytest.warns(UserWarning, match="different displacements where they meet"):
+        sge.solve(unit_mesh(2, 2), MATERIAL, bcs=[sge.Clamped(1), other])
+
+
 def test_bad_input_is_named():
     mesh, pin = unit_mesh(2, 2), sge.Pinned(1, (0, None))
     for message, bcs, options in (

@@ -101,6 +101,28 @@ def test_an_error_that_is_left_is_told_or_refused(noise, monkeypatch):
             analysis(element="P3")
 
 
+@pytest.mark.parametrize(("element", "length"), [("HT", 500), ("P3", 3000)])
+def test_the_reactions_of_a_guided_spring(element, length):
+    mesh, bcs = fd.RectangleMesh(length // 2, 2, length, 1.0), [sge.Clamped(1), sge.Clamped(2, (0, 1))]
+    spring = sge.solve(mesh, sge.Material(1, 0, 0.25), bcs=bcs, element=element)
+    assert [spring.reaction(2)[1], -spring.reaction(1)[1]] == pytest.approx([2 * spring.energy()] * 2, rel=1e-6)
+    assert spring.reaction(2)[1] == pytest.approx(12 * 2 * (1 / 12 + 1 / 16) / length**3, rel=0.01)
+    assert spring.reaction_moment((1, 2)) == pytest.approx(0, abs=2e-6 * length * spring.energy())
+
+
+def test_a_small_moment_on_a_floating_strip_is_refused():
+    bcs = [sge.Floating(), sge.Resultant(1, (-1, 0)), sge.Resultant(2, (1, 0), 0.01)]
+    with pytest.raises(ValueError, match="not in balance.*net moment 0.01"):
+        sge.solve(fd.RectangleMesh(20, 2, 1000.0, 1.0), sge.Material(1, 0, 0.25), bcs=bcs)
+
+
+def test_a_simply_supported_polygon_gets_a_warning():
+    disk, pin = fd.UnitDiskMesh(2), sge.Pinned("on_boundary", (None, 0))
+    disk.coordinates.dat.data[:, 1] /= 20
+    with pytest.warns(UserWarning, match="lies on a polygon"):
+        sge.solve(disk, sge.Material(1, 0, 0.01), bcs=[pin, sge.Floating()])
+
+
 def test_refinement_of_a_thin_beam_reaches_its_tolerance():
     bcs = [sge.Clamped(1), sge.Pressure(4, 1e-3)]
     solution = sge.solve(fd.RectangleMesh(4, 1, 100.0, 1.0), sge.Material(1, 0, 0.1), bcs=bcs, tolerance=0.1)

@@ -169,6 +169,11 @@ def test_a_shallow_arc_keeps_its_nodes(tmp_path, bend):
         Layout(Skeleton(mesh), [sge.Symmetry("low")])
 
 
+def test_a_step_in_a_layout_on_a_grid_is_kept(tmp_path):
+    deck, points = strip([(12.5 * k, 2.9 if 3 < k < 12 else 3.0) for k in range(17)], 1)
+    assert set(map(tuple, read_text(tmp_path, "a.inp", deck).coordinates.dat.data_ro)) == set(map(tuple, points))
+
+
 def test_a_plane_boundary_beside_an_arc(tmp_path):
     deck, points = strip([(10 + 1.01 * k, 20 + 0.3137 * k + 0.02 * max(k - 9, 0) ** 2) for k in range(15)], 3)
     deck = deck.replace("1, 30, 2", "1, 19, 2")

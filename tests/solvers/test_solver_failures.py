@@ -65,9 +65,9 @@ def test_a_beam_too_slender_for_double_precision_is_refused_with_advice_that_wor
         mesh = fd.RectangleMesh(cells, layers, 2e4, 1)
         return sge.solve(mesh, sge.Material(1, 0, 1), bcs=sge.Clamped(1), body_force=(0, 1), **choice).at((2e4, 0))[1]
 
-    with pytest.raises((fd.ConvergenceError, ValueError), match='double precision. Use element="P3".*longer cells'):
-        with pytest.warns(UserWarning, match="stretched"):
-            tip(100, 1, element="HT")
+    advice = 'double precision. Use element="P3".*longer cells'
+    with pytest.raises((fd.ConvergenceError, ValueError), match=advice), pytest.warns(UserWarning, match="stretched"):
+        tip(100, 1, element="HT")
     assert tip(20, 1, element="P3") == pytest.approx(2e4**4 / 8 / (2 * (1 / 12 + 1)), rel=0.01)
 
 
