@@ -20,6 +20,7 @@ from ..placement import Conditions, Materials
 from ..placement.skeleton import check_mesh
 from ..progress import logger
 from ..refinement.adaptive import check_targets, estimated
+from ..refinement.target import checked_target
 from ..results.series import Cases
 from ..results.solution import Solution
 from ..solvers import check_solver
@@ -40,6 +41,7 @@ def solve(
     estimate_error: bool = False,
     tolerance: float | None = None,
     max_unknowns: int | None = None,
+    target: object = None,
 ) -> Solution:
     """Solve −div((I − ι²Δ) σ(u)) = f.
 
@@ -67,13 +69,16 @@ def solve(
     estimate_error
         Whether to give `Solution.error`.
     tolerance
-        Refine the mesh until the estimated relative error in the energy norm is below this.
+        Refine the mesh until the estimated relative error is below this.
     max_unknowns
         The size at which refinement stops all the same.
+    target
+        What the error is of: None for the energy norm, "peak_stress" for the largest von Mises stress, or a point
+        for the stress tensor there.
     """
     cases = {None: LoadCase(body_force=body_force, eigenstrain=eigenstrain)}
     problem = checked_problem(mesh, material, bcs, cases, element, scheme, solver, solver_parameters)
-    return _solutions(problem, estimate_error, tolerance, max_unknowns)[0]
+    return _solutions(problem, estimate_error, tolerance, max_unknowns, target)[0]
 
 
 def solve_cases(
@@ -127,13 +132,15 @@ def checked_problem(
 
 
 def equilibria(
-    problem: Problem, estimate_error: bool, tolerance: float | None, max_unknowns: int | None, keep_solver: bool = False
-) -> list[Equilibrium]:
-    check_targets(estimate_error, tolerance, max_unknowns)
+    problem: Problem, estimate_error: bool, tolerance: float | None, max_unknowns: int | None, target: object = None,
+    keep_solver: bool = False,
+) -> list[Equilibrium]:  # fmt: skip
     problem = problem.on(*on_unfolded(problem.mesh, problem.given))
+    target = checked_target(target, problem.mesh)
+    check_targets(estimate_error, tolerance, max_unknowns, target)
     if tolerance is not None:
-        return estimated(problem, tolerance, max_unknowns)
-    found = estimated(problem, None, None) if estimate_error else problem.solve(keep_solver=keep_solver)
+        return estimated(problem, tolerance, max_unknowns, target)
+    found = estimated(problem, None, None, target) if estimate_error else problem.solve(keep_solver=keep_solver)
     for solver in dict.fromkeys(each.solver for each in found) if problem.mesh.comm.rank == 0 else ():
         count, error = sum(each.solver is solver for each in found), found[0].record.error
         cases = f"{count} of {len(found)} cases of " if count < len(found) else f"{count} cases of " * (count > 1)
@@ -143,9 +150,12 @@ def equilibria(
 
 
 def _solutions(
-    problem: Problem, estimate_error: bool = False, tolerance: float | None = None, max_unknowns: int | None = None
-) -> list[Solution]:
+    problem: Problem, estimate_error: bool = False, tolerance: float | None = None, max_unknowns: int | None = None,
+    target: object = None,
+) -> list[Solution]:  # fmt: skip
     is_taped = annotate_tape()
     with stop_annotating(), announcing(problem.mesh.comm):
-        found = equilibria(problem, estimate_error, tolerance, max_unknowns, keep_solver=is_taped)
-    return taped_solutions(problem, found, tolerance is not None) if is_taped else [each.solution() for each in found]
+        found = equilibria(problem, estimate_error, tolerance, max_unknowns, target, keep_solver=is_taped)
+        if not is_taped:
+            return [each.solution() for each in found]
+    return taped_solutions(problem, found, tolerance is not None)

@@ -14,6 +14,7 @@ from ..model.load_case import LoadCase
 from ..model.materials import Material
 from ..model.scheme import Scheme
 from ..refinement.adaptive import Step, refined
+from ..refinement.marking import marking
 
 _GAIN = 2.3
 # Above this λ/μ the term λ (div e)² is the pressure's error squared over λ, and nothing beside the others.
@@ -31,8 +32,8 @@ def effectivities(
     problem = Problem(mesh, Given(material, bcs, {None: carrier}), Lagrange(3), Scheme())
     for _ in range(steps):
         plain = problem.on(problem.mesh, (material, bcs, {None: LoadCase()}))
-        step = Step(plain, plain.solve(for_refinement=True))
-        problem = refined(problem, step.estimate.shares, _GAIN)
+        step = Step(plain, plain.solve(for_refinement=True, keep_solver=True))
+        problem = refined(problem, marking(problem.mesh, step.estimate, step.estimate.relative / _GAIN, 0.25), [])[0]
     reference, moved = solve(problem.mesh, material, bcs=bcs, element="P4"), problem.given.cases[None].body_force
     assert isinstance(moved, tuple)
     for element, solution, u in zip(elements, solutions, moved, strict=True):

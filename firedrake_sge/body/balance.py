@@ -81,10 +81,11 @@ class Balance:
         with state.u.dat.vec_ro as u:
             return state.work - 2 * initial_force.dot(u) + initial, initial
 
-    def cancels(self, state: State, initial_force: PETSc.Vec) -> bool:
+    def cancels(self, state: State, initial_force: PETSc.Vec, accuracy: float | None = None) -> bool:
         """Whether the work of the forces is a poor measure of the energy, as the data mostly move or swell the body."""
         twice, initial = self._twice_the_energy(state, initial_force)
-        return abs(twice) < _CANCELLED * (state.gross_work + abs(initial))
+        share = accuracy if accuracy and state.is_rough else _CANCELLED
+        return abs(twice) < share * (state.gross_work + abs(initial))
 
     def of(self, state: State, initial_force: PETSc.Vec) -> Totals:
         """The energy is ½ a(u, u), taken of the misfit between u and the given displacements and eigenstrain."""

@@ -14,7 +14,6 @@ from ..model.scheme import Scheme
 from ..model.tensors import Expr, as_ufl
 from ..parallel import gather
 from ..placement import Placement
-from ..placement.slenderness import stretch
 from ..progress import Stages, warn
 from ..solvers import Dilatation, Equations, Loading, Solver, State, choose
 from ..solvers.method import Options
@@ -72,7 +71,7 @@ class Body:
                 "model does not stand for a whole body of this crystal"
             )
 
-    def _equations(self, further: Sequence[tuple[float, Term]]) -> Equations:
+    def equations(self, further: Sequence[tuple[float, Term]] = ()) -> Equations:
         terms, scale, dilatation = self.terms, self.pressure_scale, None
         if terms.dilatation:
             is_stiff = scale >= min(preset.lmbda_cap for preset in PRESETS.values()) * self.shear
@@ -85,7 +84,7 @@ class Body:
         return Equations(
             self.family, self.space, stiffness, self.constraints.held(), dilatation, terms.lmbda_over_mu,
             self.placement.coefficients.largest_iota, self.constraints.frame(), all(w >= 0 for w, _ in further),
-            stretch(self.placement.skeleton),
+            self.placement.stretch,
         )  # fmt: skip
 
     def solver(
@@ -99,7 +98,7 @@ class Body:
         correction are compiled with its own, and loads that cannot be borne raise before the matrix is assembled.
         """
         release_solvers()
-        equations = self._equations(terms)
+        equations = self.equations(terms)
         may_switch, name = name == "auto", choice(equations) if choice else choose(equations, name, len(loads))
         solver = Solver(equations, name, parameters, may_switch)
         parts: list[FloatingParts | AppliedLoads] = [*loads, self.floating]

@@ -1,15 +1,17 @@
 """A body's state under its loads, with all that a `Solution` reports of it."""
 
 import numpy as np
+from pyadjoint import stop_annotating
 
 from ..progress import warn
-from ..results.response import Record, Response
+from ..results.response import Record
 from ..results.solution import Solution
 from ..solvers import Solver, State
 from ..solvers.correction import NOTABLE
 from ..solvers.errors import of_rounding
 from .bearing import warn_of_sinking
 from .loads import AppliedLoads
+from .narrow_loads import warn_of_narrow_loads
 
 
 class Equilibrium:
@@ -18,13 +20,10 @@ class Equilibrium:
     def __init__(self, loads: AppliedLoads, solver: Solver, state: State) -> None:
         self.loads, self.body, self.solver, self.state = loads, loads.body, solver, state
         self.totals = totals = loads.balance.of(state, loads.initial_force)
-        fields = self.body.placement.coefficients.response_fields(None if state.p is None else self.body.pressure_scale)
-        fields |= {} if state.p is None else {"pressure": state.p}
-        fields |= {"eigenstrain": loads.terms.eigenstrain.strain} if loads.terms.eigenstrain else {}
         points = [(support.at, force) for support, force in totals.point_reactions.items()]
         d = self.body.mesh.geometric_dimension
         forces, moments = ({ids: each[part] for ids, each in totals.reactions.items()} for part in np.s_[:d, d:])
-        response = Response(state.u, fields)
+        response = loads.response(state)
         self.record = Record(response, state.iterations, totals.energy, forces, points, moments=moments)
 
     def check(self) -> None:
@@ -37,4 +36,6 @@ class Equilibrium:
     def solution(self, kind: type[Solution] = Solution) -> Solution:
         if self.state.rounding > NOTABLE:
             warn(of_rounding(self.state.rounding))
+        with stop_annotating():
+            warn_of_narrow_loads(self.loads, is_estimated=self.record.error is not None)
         return kind(**vars(self.record))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 import firedrake as fd
@@ -10,6 +11,7 @@ from firedrake.petsc import PETSc
 
 from ..forms.load_terms import LoadTerms
 from ..model.load_case import LoadCase
+from ..results.response import Response
 from ..solvers import Loading, Solver, State
 from ..solvers.algebra import vector_of
 from .balance import Balance
@@ -69,12 +71,20 @@ class AppliedLoads:
             if self.terms.volume_data:
                 self.terms.volume_data.check_volume_is_kept()
 
-    def solved(self, solver: Solver) -> State:
+    def solved(self, solver: Solver, start: fd.Function | None = None, accuracy: float | None = None) -> State:
         """Supports that move far beside the deformation leave it few digits, unless the solve is corrected."""
-        state = self.body.solve(solver, self.loading)
-        if self.loading.values.norm() and self.balance.cancels(state, self.initial_force):
+        # A floating body's solver holds other unknowns than the start's own rigid motion would have it.
+        guess = None if start is None or self.body.floating.loose else vector_of(start)
+        state = self.body.solve(solver, replace(self.loading, start=guess, accuracy=accuracy))
+        if (state.is_rough or self.loading.values.norm()) and self.balance.cancels(state, self.initial_force, accuracy):
             return self.body.solve(solver, self.loading, rounding_limit=0.0)
         return state
+
+    def response(self, state: State) -> Response:
+        fields = self.body.placement.coefficients.response_fields(None if state.p is None else self.body.pressure_scale)
+        fields |= {} if state.p is None else {"pressure": state.p}
+        fields |= {"eigenstrain": self.terms.eigenstrain.strain} if self.terms.eigenstrain else {}
+        return Response(state.u, fields)
 
     @cached_property
     def applied_force(self) -> PETSc.Vec:

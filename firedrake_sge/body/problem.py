@@ -52,9 +52,13 @@ class Problem:
                 loads.append(AppliedLoads(body, case, name))
         return loads
 
-    def solve(self, check: bool = True, for_refinement: bool = False, keep_solver: bool = False) -> list[Equilibrium]:
-        """One for each case. `for_refinement` compiles what finer meshes will need."""
+    def solve(
+        self, check: bool = True, for_refinement: bool = False, keep_solver: bool = False,
+        starts: Sequence[fd.Function] = (), accuracy: float | None = None,
+    ) -> list[Equilibrium]:  # fmt: skip
+        """One for each case. `for_refinement` compiles what finer meshes will need. The rest is as in `Loading`."""
         all_loads, found = self.loads(), {}
+        start_of = dict(zip(all_loads, starts, strict=False))
         for each in all_loads if check else []:
             each.check()
         for body in dict.fromkeys(each.body for each in all_loads):
@@ -63,7 +67,7 @@ class Problem:
             with nullcontext() if keep_solver else solver, body.stages("Solving"):
                 for each in loads:
                     with in_case(each.name):
-                        found[each] = Equilibrium(each, solver, each.solved(solver))
+                        found[each] = Equilibrium(each, solver, each.solved(solver, start_of.get(each), accuracy))
         for equilibrium in found.values() if check else []:
             equilibrium.check()
         return [found[each] for each in all_loads]

@@ -22,7 +22,7 @@ from .weights import Weights
 Given = Sequence[tuple[Expr, ufl.Measure]]
 
 
-def _on(expression: Expr, side: str | None) -> Expr:
+def on(expression: Expr, side: str | None) -> Expr:
     return expression if side is None else expression(side)
 
 
@@ -52,26 +52,26 @@ class FacetTerms:
 
     def _make_lift(self, side: str | None, by_normal: bool = False) -> Expr:
         """w N, for the jump of ∂ₙu if `by_normal`."""
-        table, n = (_on(field, side and "+") for field in (self._table, ufl.FacetNormal(self._mesh)))
+        table, n = (on(field, side and "+") for field in (self._table, ufl.FacetNormal(self._mesh)))
         table = contract("Aij,i->Aj", symmetric_basis(len(n)), n) if by_normal else table
         lift = table[int(side == "-"), :, :, :] if self.by_means else contract("Aj,k->Akj", table, n)
         return lift if side is None else self._weights.average(side) * lift
 
     def _make_flux_table(self, side: str | None, by_normal: bool) -> Expr:
         """(w N)ᵀ D. It has no argument, so a kernel works it out once for all basis functions."""
-        return contract("Akj,AkBl->jBl", self._lift(side, by_normal), _on(self._law.gradient, side))
+        return contract("Akj,AkBl->jBl", self._lift(side, by_normal), on(self._law.gradient, side))
 
     def _flux(self, u: Expr, side: str | None, by_normal: bool = False) -> Expr:
-        return contract("jBl,Bl->j", self._flux_table(side, by_normal), _on(strain_gradient(u), side))
+        return contract("jBl,Bl->j", self._flux_table(side, by_normal), on(strain_gradient(u), side))
 
     def _penalty(self, side: str | None, by_normal: bool = False) -> Expr:
         tables = self._flux_table(side, by_normal), self._lift(side, by_normal)
         on_lift = self._weights.factor(side) * contract("iBl,Blj->ij", *tables)
         if not self.by_means:
             return on_lift
-        trace = contract("AkAk->", _on(self._law.gradient, side))
+        trace = contract("AkAk->", on(self._law.gradient, side))
         share = 1 if side is None else 2 * self._weights.average(side) ** 2
-        return on_lift + share * trace * _on(self._ridge_table, side and "+")
+        return on_lift + share * trace * on(self._ridge_table, side and "+")
 
     def interior(self, u: Expr, v: Expr) -> ufl.Form:
         # A continuous field's gradient jumps in ∂ₙu alone. That speeds a matrix up, and only slows a vector down.
@@ -107,7 +107,7 @@ class FacetTerms:
 
     def initial_flux(self, tau: Expr, side: str | None = None) -> Expr:
         """What works on the jump, of a double stress that is given."""
-        return contract("Akj,Ak->j", self._lift(side), _on(tau, side))
+        return contract("Akj,Ak->j", self._lift(side), on(tau, side))
 
     def initial_work(self, tau: Expr, v: Expr) -> ufl.Form:
         """− τ⋮L(v)."""

@@ -47,11 +47,11 @@ class Loads:
         layout, d = data.layout, placement.skeleton.dimension
         self._placement, self._data, self._mesh, self._weights = placement, data, placement.mesh, ridge_weights
         self._ds, self._table_ds = (measure("ds", self._mesh, degree) for degree in (rules.load, rules.uniform_load))
-        self._body_force = vector_data("body_force", np.ones(d) if data.with_idle else body_force, d)
-        layout.check_data("body_force", self._body_force)
-        numbers = None if data.live or self._body_force is None else uniform_value(self._body_force)
+        self.body_force = vector_data("body_force", np.ones(d) if data.with_idle else body_force, d)
+        layout.check_data("body_force", self.body_force)
+        numbers = None if data.live or self.body_force is None else uniform_value(self.body_force)
         if numbers is not None:
-            self._body_force = as_ufl(numbers)
+            self.body_force = as_ufl(numbers)
         self._dx = measure("dx", self._mesh, rules.load if numbers is None else rules.uniform_load)
         self._line_forces = [(placement.ridges.load_shares(load), force) for load, force in data.varying("force")]
         # Each gives a line force, as one side of a facet sees it.
@@ -74,7 +74,7 @@ class Loads:
         """Term by term, so that problems share the kernels of the terms that they have in common."""
         data, n = self._data, ufl.FacetNormal(self._mesh)
         works_on = {"traction": v, "pressure": -dot(v, n), "double_traction": dot(ufl.grad(v), n)}
-        terms = [] if self._body_force is None else [dot(self._body_force, v) * self._dx]
+        terms = [] if self.body_force is None else [dot(self.body_force, v) * self._dx]
         if data.has_table(*works_on, "force"):
             on_surface = sum(ufl.inner(data.table(name, w.ufl_shape), w) for name, w in works_on.items())
             on_ridges = dot(self._tabled_line_force(), v)

@@ -44,6 +44,12 @@ class VolumeData:
             forms.append(self._terms.given_energy(self._on_clamps, self._yields) * self._ds)
         return forms
 
+    def misfits(self, dilatation: Expr) -> tuple[Expr, Expr]:
+        """By how much ϑ misses its known jumps, and its known values on clamps."""
+        clamped = self._placement.skeleton.facet_field(self._placement.layout.covered_by(Clamped))
+        inner = ufl.jump(dilatation) - (0 if self._jump is None else self._jump)
+        return inner, clamped * (dilatation - (0 if self._on_clamps is None else self._yields * self._on_clamps))
+
     def _rigid_rows(self) -> np.ndarray:
         return (self._is_rigid & (self._placement.coefficients.cell_mean("iota") > 0))[self._placement.skeleton.cell]
 

@@ -4,7 +4,8 @@ Rank 0 bisects the cells, and the fine mesh is distributed afresh. The coordinat
 field.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -44,7 +45,11 @@ class Refinement:
         """
         space = function.function_space()
         if len(space) > 1:
-            raise ValueError(f"The function {function.name()!r} is mixed. Transfer each of its subfunctions.")
+            parts = [self.transfer(part) for part in function.subfunctions]
+            whole = fd.Function(fd.MixedFunctionSpace([part.function_space() for part in parts]), name=function.name())
+            for own_part, part in zip(whole.subfunctions, parts, strict=True):
+                own_part.dat.data_wo[:] = part.dat.data_ro
+            return whole
         if space.mesh() is not self._coarse_mesh:
             raise ValueError(f"The function {function.name()!r} is not on the mesh that was refined.")
         element = space.ufl_element()
@@ -81,6 +86,17 @@ def refine(mesh: fd.MeshGeometry, marks: fd.Function) -> Refinement:
     set_names(fine, boundary_names(mesh), region_names(mesh))
     PETSc.garbage_cleanup(comm)
     return Refinement(fine, mesh, hosts)
+
+
+def forecaster(mesh: fd.MeshGeometry) -> Callable[[np.ndarray], np.ndarray]:
+    """For marks on all ranks' cells in turn, it gives each cell's count of children, and makes no mesh. Collective."""
+    cells = _Cells.gathered(unfolded(mesh), np.zeros(mesh.cell_set.size, bool))
+
+    def children(is_marked: np.ndarray) -> np.ndarray:
+        parents = replace(cells, is_marked=is_marked).bisected().parents if mesh.comm.rank == 0 else None
+        return mesh.comm.bcast(None if parents is None else np.bincount(parents))
+
+    return children
 
 
 @dataclass

@@ -13,6 +13,7 @@ from .layout import Kind, Layout
 from .parts import Parts
 from .ridges import Ridges
 from .skeleton import Skeleton
+from .slenderness import stretch
 
 __all__ = ["Conditions", "Kind", "Layout", "Materials", "Placement", "Skeleton"]
 
@@ -49,6 +50,10 @@ class Placement:
     @cached_property
     def ridges(self) -> Ridges:
         return Ridges(self.layout, self.kinds, self.uneven_mirrors, self.coefficients)
+
+    @cached_property
+    def stretch(self) -> float:
+        return stretch(self.skeleton)
 
     @cached_property
     def parts(self) -> Parts:

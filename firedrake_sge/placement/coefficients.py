@@ -125,6 +125,11 @@ class Coefficients:
         moduli = replace(moduli, lmbda=np.minimum(moduli.lmbda, moduli.mu))
         return np.asarray(moduli.classical(d)), np.asarray(moduli.gradient(d, d))
 
+    def lengths(self, cells: np.ndarray) -> np.ndarray:
+        """ι in these cells, or the length that stands for it in another material."""
+        classical, gradient = self.visible_tables(cells)
+        return np.sqrt(np.abs(np.einsum("cAkAk->c", gradient)) / np.einsum("cAA->c", classical) / self._dimension)
+
     def sizes(self, cells: np.ndarray) -> np.ndarray:
         """μ in these cells, and the trace of D, by which the facet terms weigh them."""
         moduli = self.cell_moduli(cells)

@@ -40,9 +40,9 @@ class Outline:
             return 0.0, 0.0
         return float(np.quantile(self._bends[is_gentle], 0.75)), float(2 * np.median(self._radii[facets]))
 
-    def has_inner_corner(self, point: np.ndarray, reach: float, least: float) -> bool:
-        """Whether one of over `least` radians is within `reach` of the point."""
-        ends = self._ends[self._is_inner & (self._bends > max(least, _LEAST_BEND))]
+    def has_inner_corner(self, point: np.ndarray, reach: float, is_on_arc: bool) -> bool:
+        """Within `reach` of the point. On an arc, gentle bends are none."""
+        ends = self._ends[self._is_inner & (self._bends > (_EDGE if is_on_arc else _LEAST_BEND))]
         along, offset = ends[:, -1] - ends[:, 0], point - ends[:, 0]
         share = np.sum(along * offset, axis=1) / np.sum(along**2, axis=1).clip(np.finfo(float).tiny)
         return bool((np.linalg.norm(offset - share.clip(0, 1)[:, None] * along, axis=1) <= reach).any())

@@ -198,6 +198,20 @@ class Ridges:
         takes = self._shares(load) > 0
         return self._rows[takes], np.stack([self._normal, self._conormal], axis=1)[self._mine][takes]
 
+    def cells_around(self, load: Concentrated) -> np.ndarray:
+        """For each owned cell, whether it touches the ridges of this load."""
+        skeleton, on_boundary = self._skeleton, np.isin(self._kind, (Kind.FREE, *_SLIDING))
+        numbers = skeleton.cell_space.dof_dset.lgmap.indices
+        is_loaded = np.isin(self._ridge, self._locate(load, on_boundary))
+        around = self._everywhere(numbers[skeleton.cell[self._rows]])[is_loaded]
+        return np.isin(numbers[: skeleton.cell_space.dof_dset.size], around)
+
+    def vertex_of(self, load: PointForce | PointSupport) -> tuple[float, float]:
+        """The one that its point stands for."""
+        ridge = self._locate(load, np.isin(self._kind, (Kind.FREE, *_SLIDING)))
+        points = self._everywhere(self._points[:, 0])[self._ridge == ridge]
+        return tuple(points[np.linalg.norm(points - load.at, axis=1).argmin()].tolist())
+
     def _locate(self, load: Concentrated, on_boundary: np.ndarray) -> np.ndarray:
         if isinstance(load, LineForce):
             first, second = (self._everywhere(self._layout.select(where)[self._rows]) for where in load.between)

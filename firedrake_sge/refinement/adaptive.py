@@ -1,6 +1,7 @@
 """Solve, estimate, mark and refine, until the error is small enough or refining no longer helps."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -11,24 +12,35 @@ from ..body.equilibrium import Equilibrium
 from ..body.problem import Problem
 from ..body.transfer import moved
 from ..mesh import refine
+from ..model.conditions import PointForce, PointSupport
 from ..parallel import gather
 from ..progress import logger, quietly, warn
-from .estimate import combined, estimates
-from .marking import cells_at, gain_to_aim_at, marking
+from ..solvers.solver import release_solvers
+from .estimate import combined, estimates, record
+from .marking import FIRST_LEFT, Marking, cells_at, error_to_aim_at, marking
+from .richer import may_iterate
+from .target import Target, doubt, unbounded
 
 # Refinement has stalled if this many steps have not cut the error by a tenth.
 _PATIENCE = 3
-# To stay under max_unknowns a step aims lower, but one that gains less than this is not worth its time.
-_LEAST_GAIN = 1.1
+# To stay under max_unknowns a step aims lower, but one that adds less than this share is not worth its time.
+_LEAST_GROWTH = 0.1
+# Of the tolerance. Only the last step is solved further.
+_ROUGH = 1e-3
+# Without max_unknowns, no layer is chased that would take more.
+_MANY_UNKNOWNS = 500_000
+_FAILURES = (MemoryError, np.linalg.LinAlgError, fd.ConvergenceError)
 # Of the body's size. Smaller cells have coordinates with too few digits.
 _SMALLEST_CELL = 1e-11
 
 
-def check_targets(estimate_error: bool, tolerance: float | None, max_unknowns: int | None) -> None:
+def check_targets(estimate_error: bool, tolerance: float | None, max_unknowns: int | None, target: Target) -> None:
     if not isinstance(estimate_error, bool | np.bool_):
         raise TypeError(f"estimate_error must be True or False; got {estimate_error!r}. To refine, use tolerance")
     if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
         raise ValueError(f"tolerance must be a relative error between 0 and 1, such as 0.01; got {tolerance!r}")
+    if target is not None and tolerance is None and not estimate_error:
+        raise ValueError("target says what the error is of, and so needs a tolerance or estimate_error=True")
     if max_unknowns is None:
         return
     is_whole = isinstance(max_unknowns, Real) and float(max_unknowns).is_integer()
@@ -39,84 +51,126 @@ def check_targets(estimate_error: bool, tolerance: float | None, max_unknowns: i
 
 
 class Step:
-    """The solves on one mesh. Its `estimate` stands for all cases, and has the largest of their `errors`."""
+    """The solves on one mesh, whose solver is still set up. Its `estimate` stands for the `estimates` of all cases."""
 
-    def __init__(self, problem: Problem, equilibria: list[Equilibrium]) -> None:
-        self.problem, self.equilibria = problem, equilibria
-        self.body, found = equilibria[0].body, estimates(equilibria, problem.solver)
-        self.errors = [estimate.relative for estimate in found]
-        self.estimate = combined(found)
+    def __init__(self, problem: Problem, equilibria: list[Equilibrium], target: Target = None) -> None:
+        self.problem, self.equilibria, self.target, self.body = problem, equilibria, target, equilibria[0].body
+        self.estimates = estimates(equilibria, problem.solver, target)
+        self.estimate = combined(self.estimates)
+
+    def finished(self, records: Sequence["_Record"]) -> list[Equilibrium]:
+        """Solved to the full, and with the history of these `records`."""
+        found = self.equilibria
+        if any(each.state.is_rough for each in found) and found[0].solver.is_released:
+            found = self.problem.solve(check=False, starts=[each.state.u for each in found])
+        for k, each in enumerate(found):
+            if each.state.is_rough:
+                state = each.loads.solved(each.solver, each.state.u)
+                state = replace(state, iterations=each.state.iterations + state.iterations)
+                found[k] = Equilibrium(each.loads, each.solver, state)
+            record(found[k], self.estimates[k], [(past.unknowns, past.errors[k]) for past in records])
+        return found
 
 
 class _Record:
     """What is kept of a step, whose fields would fill the memory."""
 
     def __init__(self, step: Step) -> None:
-        self.unknowns, self.errors = step.body.unknowns, step.errors
-        self.relative, self.absolute = step.estimate.relative, step.estimate.absolute
-        self.energy = sum(each.totals.energy for each in step.equilibria)
-        placement, shares = step.body.placement, step.estimate.shares.dat.data_ro
-        skeleton, worst = placement.skeleton, np.argsort(shares)[-1:]
-        classical, gradient = placement.coefficients.visible_tables(worst)
-        lengths = np.sqrt(np.einsum("cAkAk->c", gradient) / np.einsum("cAA->c", classical) / skeleton.dimension)
-        is_resolved = (lengths == 0) | (skeleton.volume[worst] ** (1 / skeleton.dimension) < lengths / 10)
-        candidates = gather(skeleton.comm, np.column_stack([shares[worst], is_resolved]))
-        #: Whether the cell with the most error is much smaller than the material's length, or there is none.
-        self.resolves_length = bool(candidates[candidates[:, 0].argmax(), 1])
+        estimate, placement = step.estimate, step.body.placement
+        self.unknowns, self.errors = step.body.unknowns, [each.relative for each in step.estimates]
+        self.relative, self.absolute = estimate.relative, estimate.absolute
+        self.size = estimate.sighting.size if estimate.sighting else sum(e.totals.energy for e in step.equilibria)
+        skeleton, worst = placement.skeleton, np.argsort(estimate.by_cell)[-1:]
+        lengths = placement.coefficients.lengths(worst)
+        coarseness = skeleton.volume[worst] ** (1 / skeleton.dimension) / np.where(lengths == 0, np.inf, lengths)
+        candidates = gather(skeleton.comm, np.column_stack([estimate.by_cell[worst], coarseness]))
+        #: The size of the cell with the most error, over the material's length. Zero if there is none.
+        self.coarseness = float(candidates[candidates[:, 0].argmax(), 1])
 
 
-def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | None) -> list[Equilibrium]:
+def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | None, target: Target) -> list[Equilibrium]:
     """With their errors, and refined if there is a `tolerance`. An estimate that fails costs no solution."""
-    found = problem.solve(for_refinement=True)
     try:
-        steps = [Step(problem, found)]
-    except (MemoryError, np.linalg.LinAlgError, fd.ConvergenceError) as error:
-        lacks = "error is None" + ("" if tolerance is None else ", and the mesh was not refined")
-        warn(f"The solution stands, but its {lacks}: the estimate's solve with a richer element failed. {error}")
-        return found
-    if tolerance is None:
-        return found
-    del found  # Refinement keeps the best step alone.
-    return _refine_until(steps.pop(), tolerance, max_unknowns)
+        found = problem.solve(for_refinement=True, keep_solver=True)
+        first = found[0].body.placement.skeleton
+        try:
+            steps = [Step(problem, found, target)]
+        except _FAILURES as error:
+            lacks = "error is None" + ("" if tolerance is None else ", and the mesh was not refined")
+            warn(f"The solution stands, but its {lacks}: the estimate's solve with a richer element failed. {error}")
+            return found
+        supports, complaint = [at for at, _ in found[0].record.point_reactions], None
+        del found  # Refinement keeps the best step alone.
+        if tolerance is None:
+            best, records = steps[0], [_Record(steps[0])]
+        else:
+            best, records, complaint = _refine_until(steps.pop(), tolerance, max_unknowns)
+        found = best.finished(records)
+    finally:
+        release_solvers()
+    reason = doubt(seen, first, tolerance or best.estimate.relative) if (seen := best.estimate.sighting) else None
+    for message in filter(None, (complaint, None if complaint and "no bound" in complaint else reason)):
+        warn(message)
+    for each in found:
+        forces = [force for _, force in each.record.point_reactions]
+        each.record = replace(each.record, point_reactions=list(zip(supports, forces, strict=True)))
+    return found
 
 
-def _refine_until(step: Step, tolerance: float, max_unknowns: int | None) -> list[Equilibrium]:
-    """Those of the step with the least error, with the history up to it."""
+def _refine_until(step: Step, tolerance: float, max_unknowns: int | None) -> tuple[Step, list[_Record], str | None]:
+    """The step with the least error, the history up to it, and why it is not good enough."""
     records: list[_Record] = []
-    best = step
+    best, count, left = step, 1, FIRST_LEFT
+    step.problem = _with_exact_points(step)
     while True:
         records.append(last := _Record(step))
         if step.body.mesh.comm.rank == 0:
             logger.info(f"Step {len(records)}: {last.unknowns:,} unknowns, estimated error {_percent(last.relative)}")
         if last.relative <= min(record.relative for record in records):
-            best = step
-            for k, each in enumerate(step.equilibria):
-                each.record = replace(each.record, history=[(record.unknowns, record.errors[k]) for record in records])
+            best, count = step, len(records)
         if last.relative <= tolerance:
-            return best.equilibria
-        outcome = _stall(records) or _next_step(step, tolerance, max_unknowns)
+            return best, records, None
+        outcome = _stall(records, step, max_unknowns) or _next_step(step, tolerance, max_unknowns, left)
         if isinstance(outcome, str):
-            warn(
+            return best, records[:count], (
                 f"Refinement stopped at an estimated error of {_percent(best.estimate.relative)}, with "
                 f"{best.body.unknowns:,} unknowns, short of the tolerance of {_percent(tolerance)}: {outcome}"
-            )
-            return best.equilibria
-        step = outcome
+            )  # fmt: skip
+        step, left = outcome
+
+
+def _with_exact_points(step: Step) -> Problem:
+    """A point that is near enough to a vertex of this mesh may not be so on a finer one."""
+    placement, given = step.body.placement, step.problem.given
+    at_points = [c for c in given.bcs if isinstance(c, PointForce | PointSupport)]
+    exact: dict = {c: replace(c, at=placement.ridges.vertex_of(c)) for c in at_points}
+    return step.problem.on(step.problem.mesh, given._replace(bcs=[exact.get(c, c) for c in given.bcs]))
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
-def _stall(records: list[_Record]) -> str | None:
+def _stall(records: list[_Record], step: Step, max_unknowns: int | None) -> str | None:
     """Why further steps would not help. Until the cells resolve a layer, the error does stand still."""
     recent = records[-_PATIENCE - 1 :]
-    if len(recent) <= _PATIENCE or not all(record.resolves_length for record in recent):
+    if len(recent) <= _PATIENCE or min(record.absolute for record in recent[1:]) < 0.9 * recent[0].absolute:
         return None
-    if min(record.absolute for record in recent[1:]) < 0.9 * recent[0].absolute:
-        return None
-    gains = np.diff([record.energy for record in recent])
-    if (gains > 0).all() and gains.sum() > recent[-1].absolute ** 2 / 10 and recent[-1].relative > 1e-4:
+    if max(record.coarseness for record in recent) > 0.1:
+        # A layer along a side doubles its cells with each halving, where a corner only adds a few.
+        growth = (recent[-1].unknowns - recent[-2].unknowns) / (recent[-2].unknowns - recent[-3].unknowns)
+        needed = recent[-1].unknowns * min(growth, 4) ** math.log2(max(recent[-1].coarseness, 1))
+        if growth < 1.5 or needed < (max_unknowns or _MANY_UNKNOWNS):
+            return None
+        return (
+            f"a layer of width iota would take over {needed:.0e} unknowns in cells of this shape. Mesh it with flat "
+            'cells that grow from about iota, where plot("error") shows it, or allow that many with max_unknowns'
+        )
+    gains = np.diff([record.size for record in recent])
+    if step.estimate.sighting and (gains > 0).all() and gains.sum() > recent[-1].absolute / 4:
+        return "the" + unbounded(step.estimate.sighting).removeprefix("The")
+    has_grown = (gains > 0).all() and gains.sum() > recent[-1].absolute ** 2 / 10 and recent[-1].relative > 1e-4
+    if has_grown and not step.estimate.sighting:
         return (
             "the energy grows with each step, so the problem seems to have no finite energy. Look for a point load, a "
             'jump in the given displacements, or a hinge, where plot("error") shows it'
@@ -124,38 +178,48 @@ def _stall(records: list[_Record]) -> str | None:
     return "the error no longer falls, as rounding has taken over"
 
 
-def _next_step(step: Step, tolerance: float, max_unknowns: int | None) -> Step | str:
-    """The solve on the refined mesh, or why there is none."""
-    skeleton = step.body.placement.skeleton
+def _next_step(step: Step, tolerance: float, max_unknowns: int | None, left: float) -> tuple[Step, float] | str:
+    """The solve on the refined mesh, with the share of its error that a halved cell kept; or why there is none."""
+    skeleton, before = step.body.placement.skeleton, step.estimate
     size = max(skeleton.comm.allgather(np.abs(skeleton.cell_points).max(initial=0)))
     if skeleton.anywhere(skeleton.height < _SMALLEST_CELL * size):
         return "rounding would take over in smaller cells"
-    gain = gain_to_aim_at(step.estimate.relative, tolerance)
+    aim, room = error_to_aim_at(before.relative, tolerance), (max_unknowns or math.inf) / step.body.unknowns
+    starts = [each.state.u for each in step.equilibria if step.body.family.is_continuous]
     while True:
-        problem = refined(step.problem, step.estimate.shares, gain)
-        unknowns, gain = problem.family.space(problem.mesh).dim(), math.sqrt(gain)
+        marked = marking(skeleton.mesh, before, aim, left, room)
+        try:
+            problem, moved_starts = refined(step.problem, marked, starts)
+        except ValueError as error:
+            return f"the data cannot follow the mesh. {error}"
+        unknowns = problem.family.space(problem.mesh).dim()
         if max_unknowns is None or unknowns <= max_unknowns:
             break
-        if gain < _LEAST_GAIN:
+        # Singular vertices and local errors take no notice of the room.
+        aim, room = math.sqrt(aim * before.relative), 1 + (room - 1) * 0.7
+        if room < 1 + _LEAST_GROWTH or aim > 0.99 * before.relative:
             return f"the next mesh has {unknowns:,} unknowns, and max_unknowns is {max_unknowns:,.0f}"
+    if unknowns < (1 + _LEAST_GROWTH) * step.body.unknowns and room < 1 + 2 * _LEAST_GROWTH:
+        return f"the next mesh would gain little, as max_unknowns is {max_unknowns:,.0f}"
+    # A full solve of the richer element frees the solver that would finish a rough one.
+    accuracy = _ROUGH * tolerance if may_iterate(step.body) else None
     try:
         with quietly():
-            return Step(problem, problem.solve(check=False, for_refinement=True))
+            following = Step(problem, problem.solve(False, True, True, moved_starts, accuracy), step.target)
     except MemoryError as error:
         return f"the next mesh does not fit in memory. {error}"
     except np.linalg.LinAlgError:
         return "rounding took over on the next mesh, whose matrix could not be factorised"
     except fd.ConvergenceError as error:
         return f"rounding or the solver's limits took over on the next mesh. {error}"
+    remainder = (following.estimate.spread / (before.spread or 1)) ** (1 if before.sighting else 2)
+    return following, marked.left_by(remainder) if before.spread > aim else left
 
 
-def refined(problem: Problem, shares: fd.Function, gain: float) -> Problem:
-    def once(problem: Problem, marks: fd.Function) -> Problem:
-        fine = refine(problem.mesh, marks)
-        return problem.on(fine.mesh, moved(problem.given, problem.mesh, fine.mesh, fine.transfer))
-
-    marked = marking(shares, gain)
-    problem = once(problem, marked.cells)
-    for points in marked.further_points:
-        problem = once(problem, cells_at(problem.mesh, points))
-    return problem
+def refined(problem: Problem, marked: Marking, fields: Sequence[fd.Function]) -> tuple[Problem, Sequence[fd.Function]]:
+    """On the finer mesh, with some `fields` carried along."""
+    for points in (None, *marked.further_points):
+        fine = refine(problem.mesh, marked.cells if points is None else cells_at(problem.mesh, points))
+        problem = problem.on(fine.mesh, moved(problem.given, problem.mesh, fine.mesh, fine.transfer))
+        fields = [fine.transfer(field) for field in fields]
+    return problem, fields

@@ -8,71 +8,143 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ..body.body import Body
 from ..body.equilibrium import Equilibrium
 from ..body.loads import AppliedLoads
+from ..body.narrow_loads import missed_loads
 from ..compilation import compile_together
-from ..forms.error_norms import energy_density, layer_energy
+from ..families import Lagrange
+from ..forms.error_norms import energy_density, layers, stress_energy
 from ..forms.measures import measure
-from ..model.scheme import Scheme
+from ..mesh.cellwise import resampled
+from ..model.conditions import LineForce, PointForce, PointSupport
+from ..model.tensors import PAIRS
 from ..solvers import State
+from .richer import Richer
+from .target import Sighting, Target, sighting
 
 # A body that expands freely or moves rigidly stores nothing. Its error is then taken relative to these shares of the
 # energy of its data, and of the energy of a strain as large as the displacement over the body's size.
-_OF_INITIAL_ENERGY, _OF_MOTION = 1e-6, 1e-14
+_OF_INITIAL_ENERGY, _OF_MOTION = 1e-10, 1e-14
+# The richer solution's iterations stop when the last few gain this share. A stress at a point needs more of them.
+_SHARE_FOR_ENERGY, _SHARE_FOR_STRESS = 0.2, 0.05
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The error in the energy norm. The cells' `shares` of its square add up to one."""
+    """Of one error, which is `relative` and `absolute`. The arrays have a value for each owned cell.
+
+    One part of it is `spread` over the cells, in these `shares`. Another is `local`, and as large as in its worst cell.
+    Both are relative. The first is the root of the sum over the cells, or with a `sighting` the sum itself.
+    """
 
     relative: float
     absolute: float
-    shares: fd.Function
+    spread: float
+    shares: np.ndarray
+    local: np.ndarray
+    sighting: Sighting | None = None
+
+    @property
+    def by_cell(self) -> np.ndarray:
+        """Where the error arises, in any unit."""
+        return self.shares * self.spread + self.local
 
 
 def combined(parts: Sequence[Estimate]) -> Estimate:
     """Each has the more say in the shares, the larger its error is."""
-    weights, shares = np.square([part.relative for part in parts]), parts[0].shares.copy(deepcopy=True)
-    if weights.any():
-        shares.dat.data[:] = weights / weights.sum() @ [part.shares.dat.data_ro for part in parts]
-    return Estimate(max(part.relative for part in parts), math.hypot(*(part.absolute for part in parts)), shares)
+    if len(parts) == 1:
+        return parts[0]
+    weights = np.square([part.spread for part in parts])
+    return Estimate(
+        max(part.relative for part in parts), math.hypot(*(part.absolute for part in parts)),
+        max(part.spread for part in parts), weights / (weights.sum() or 1) @ [part.shares for part in parts],
+        np.max([part.local for part in parts], axis=0),
+    )  # fmt: skip
 
 
-def estimates(equilibria: Sequence[Equilibrium], solver_name: str) -> list[Estimate]:
-    """For those of one body, and the solver that their user named. Each also goes into its equilibrium's record."""
-    body = Body(equilibria[0].body.placement, equilibria[0].body.family.richer(), Scheme())
-    loads = [AppliedLoads(body, each.loads.case, with_totals=False) for each in equilibria]
-    # The richer element is continuous, and has no hybrid form.
-    name = "multigrid" if solver_name == "hybrid" else solver_name
-    limits = [0.0 if each.totals.has_cancelled else None for each in equilibria]
-    with body.solver(name, loads=loads, with_correction=True) as solver, body.stages("Solving"):
-        states = [body.solve(solver, each.loading, limit) for each, limit in zip(loads, limits, strict=True)]
-    found = [_estimate(*each) for each in zip(equilibria, loads, states, strict=True)]
-    for each, estimate in zip(equilibria, found, strict=True):
-        response = replace(each.record.response, fields=each.record.response.fields | {"error": estimate.shares})
-        history = [(each.body.unknowns, estimate.relative)]
-        each.record = replace(each.record, response=response, error=estimate.relative, history=history)
-    return found
+def estimates(equilibria: Sequence[Equilibrium], solver_name: str, target: Target = None) -> list[Estimate]:
+    """For those of one body, whose solver is still set up, and the solver that their user named."""
+    richer = Richer(equilibria, solver_name, _SHARE_FOR_ENERGY if target is None else _SHARE_FOR_STRESS)
+    try:
+        return [_estimate(richer, target, *each) for each in zip(equilibria, richer.loads, richer.states, strict=True)]
+    finally:
+        richer.release()
 
 
-def _estimate(equilibrium: Equilibrium, richer: AppliedLoads, better: State) -> Estimate:
-    body, state, totals, terms = equilibrium.body, equilibrium.state, equilibrium.totals, richer.body.terms
-    skeleton, comm, share = body.placement.skeleton, body.mesh.comm, fd.TestFunction(body.placement.skeleton.cell_space)
-    dx = measure("dx", body.mesh, max(terms.rules.classical, body.terms.rules.classical + 1))
-    swelling = richer.balance.dilatation(better) - equilibrium.loads.balance.dilatation(state)
-    density = energy_density(terms, better.u - state.u, swelling)
-    continuous = state.u if body.family.is_continuous else better.u
-    squares = density * share * dx + layer_energy(terms, continuous, richer.terms.support_data.gradient, share)
-    motion = skeleton.cell_field(body.shear) * ufl.dot(better.u, better.u) * dx
-    compile_together(comm, [squares, motion])
-
+def record(equilibrium: Equilibrium, estimate: Estimate, history: Sequence[tuple[int, float]]) -> None:
+    skeleton, old = equilibrium.body.placement.skeleton, equilibrium.record
     shares = fd.Function(skeleton.cell_space, name="error")
-    shares.dat.data[:] = np.maximum(fd.assemble(squares).dat.data_ro, 0)
-    squared = comm.allreduce(shares.dat.data_ro.sum())
-    shares.dat.data[:] /= squared or 1
-    volume = comm.allreduce(skeleton.volume[: len(shares.dat.data_ro)].sum())
-    least = _OF_INITIAL_ENERGY * 2 * totals.initial_energy * bool(richer.eigenstrain)
-    least += _OF_MOTION * fd.assemble(motion) / volume ** (2 / skeleton.dimension)
-    norm = max(2 * totals.energy, least)
-    return Estimate(math.sqrt(squared / norm) if norm else 0.0, math.sqrt(squared), shares)
+    shares.dat.data[:] = estimate.by_cell / (skeleton.comm.allreduce(estimate.by_cell.sum()) or 1)
+    response = replace(old.response, fields=old.response.fields | {"error": shares})
+    equilibrium.record = replace(old, response=response, error=estimate.relative, history=history)
+
+
+def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: AppliedLoads, better: State) -> Estimate:
+    body, state, terms, comm = poorer.body, poorer.state, richer.body.terms, poorer.body.mesh.comm
+    dilatations = poorer.loads.balance.dilatation(state), loads.balance.dilatation(better)
+    difference = better.u - state.u
+    if body.family.is_continuous:
+        difference = resampled(state.u, richer.body.space)
+        difference.dat.data[:] = better.u.dat.data_ro - difference.dat.data_ro
+    continuous = (state.u, dilatations[0]) if body.family.is_continuous else (better.u, dilatations[1])
+    share = fd.TestFunction(body.placement.skeleton.cell_space)
+    dx = measure("dx", body.mesh, max(terms.rules.classical, body.terms.rules.classical + 1))
+    forms = [energy_density(terms, difference, dilatations[1] - dilatations[0]) * share * dx]
+    forms += [layers(terms, loads.terms, *continuous)]
+    forms += [body.placement.skeleton.cell_field(body.shear) * ufl.dot(better.u, better.u) * dx]
+    compile_together(comm, forms)
+    in_cells, at_facets = (fd.assemble(form).dat.data_ro.clip(0) for form in forms[:2])
+
+    squares = in_cells * _beside_point_loads(poorer) + at_facets[:, 0]
+    volume = comm.allreduce(body.placement.skeleton.volume[: len(squares)].sum())
+    least = _OF_INITIAL_ENERGY * 2 * poorer.totals.initial_energy * bool(loads.eigenstrain)
+    least += _OF_MOTION * fd.assemble(forms[2]) / volume ** (2 / body.mesh.geometric_dimension)
+    seen, local = None, np.zeros(len(squares))
+    if target is None:
+        # What the cells cannot resolve is no part of the solution's own energy.
+        norm = max(_twice_the_energy(poorer) + comm.allreduce((squares - in_cells).sum()), least)
+        size, parts = math.sqrt(norm), squares
+        spread = math.sqrt(comm.allreduce(squares.sum())) / size if size else 0.0
+    else:
+        floor = math.sqrt(least / volume * max(comm.allgather(body.shear.max(initial=0))))
+        seen = sighting(target, poorer, loads.response(better), np.sqrt(at_facets[:, 1]), floor)
+        # A cell's error reaches the target in proportion to the error there of the dual solution.
+        dual = richer.displacement(seen.force)
+        resolved = resampled(dual, Lagrange(body.family.degree).space(body.mesh))
+        dual.dat.data[:] -= resampled(resolved, richer.body.space).dat.data_ro
+        reach = fd.assemble(energy_density(terms, dual, 0 * dilatations[1]) * share * dx).dat.data_ro.clip(0)
+        size, local, parts = seen.size, seen.errors / (seen.size or 1), np.sqrt(squares * reach)
+        spread = comm.allreduce(parts.sum()) / size if size else 0.0
+
+    missed = missed_loads(poorer.loads)
+    if worst := max(comm.allgather(missed.max(initial=0))):
+        local = np.maximum(local, missed * comm.allreduce(missed.sum()) / worst)
+    relative = max(spread, *comm.allgather(float(local.max(initial=0))))
+    return Estimate(relative, relative * size, spread, parts / (comm.allreduce(parts.sum()) or 1), local, seen)
+
+
+def _twice_the_energy(poorer: Equilibrium) -> float:
+    """In plane strain an eigenstrain along z stores an energy that no displacement changes, which does not count."""
+    eigenstrain, response = poorer.loads.terms.eigenstrain, poorer.record.response
+    if eigenstrain and len(response.u) == 2:
+        along_z = eigenstrain.strain.dat.data_ro[:, [k for k, pair in enumerate(PAIRS[3]) if 2 in pair]]
+        if poorer.body.placement.skeleton.anywhere(along_z):
+            return fd.assemble(stress_energy(poorer.body.terms, response.stress, response.double_stress))
+    return 2 * poorer.totals.energy
+
+
+def _beside_point_loads(poorer: Equilibrium) -> np.ndarray:
+    """For each cell, its error over the difference of the two solutions.
+
+    Under a concentrated force, each factor of e in the distance holds the same energy, down to about ι. Degree k
+    resolves distances down to h / k², so the richer element sees only a little of what is missing.
+    """
+    placement, degree = poorer.body.placement, poorer.body.family.degree
+    factors = np.ones(placement.skeleton.cell_space.dof_dset.size)
+    for load in (c for c in poorer.loads.layout.conditions if isinstance(c, PointForce | LineForce | PointSupport)):
+        cells = np.flatnonzero(placement.ridges.cells_around(load))
+        cells = cells[placement.coefficients.lengths(cells) > 0]
+        size = np.ptp(placement.skeleton.cell_points[cells], axis=1).max(axis=1)
+        missing = np.log1p(size / (degree + 1) ** 2 / placement.coefficients.lengths(cells))
+        factors[cells] = 1 + missing / (2 * math.log1p(1 / degree))
+    return factors

@@ -7,15 +7,21 @@ from dataclasses import dataclass
 import firedrake as fd
 import numpy as np
 
-from ..mesh.cellwise import cell_values, corner_positions, set_cell_values
+from ..mesh.cellwise import corner_positions, set_cell_values
+from ..mesh.refinement import forecaster
 from ..parallel import gather
+from .estimate import Estimate
 
 # The most that one step is asked to divide the error by. More would spend cells where they are not needed.
 _GAIN_OF_A_STEP = 2.3
 # The last step aims this far below the tolerance, as one more would cost as much again.
-_MARGIN = 0.85
-# The share of a marked cell's squared error that refining is expected to leave.
-_LEFT = 0.1
+_MARGIN = 0.9
+# The share of a cell's squared error that halving it leaves: the first guess, and those that a step can show.
+FIRST_LEFT, _LEFTS = 0.15, np.geomspace(0.05, 0.5, 30)
+# Of the squared error, the most that is marked. It takes so many trials to find the least share that will do.
+_MOST_MARKED, _TRIALS = 0.97, 6
+# A cell is refined if its local error is this share of the error aimed at.
+_LOCAL_SHARE = 0.6
 # A vertex is singular if its cells hold this many times the squared error of the ring of cells around them.
 _PROMINENCE = 1.5
 _MOST_SINGULAR_VERTICES = 50
@@ -24,10 +30,10 @@ _SHARE_OF_A_VERTEX = 0.1
 _MOST_PASSES = 5
 
 
-def gain_to_aim_at(error: float, tolerance: float) -> float:
-    """The same for each of the steps that remain."""
+def error_to_aim_at(error: float, tolerance: float) -> float:
+    """Each of the steps that remain gains the same factor."""
     needed = error / (_MARGIN * tolerance)
-    return needed ** (1 / math.ceil(math.log(needed) / math.log(_GAIN_OF_A_STEP)))
+    return error / needed ** (1 / math.ceil(math.log(needed) / math.log(_GAIN_OF_A_STEP)))
 
 
 @dataclass(frozen=True)
@@ -36,29 +42,58 @@ class Marking:
 
     cells: fd.Function
     further_points: list[np.ndarray]
+    #: For each of `_LEFTS`, the share of the squared error that is expected to remain.
+    _remainders: np.ndarray
+
+    def left_by(self, remainder: float) -> float:
+        """The share that halving a cell leaves, from that of the whole which did remain."""
+        return float(np.interp(remainder, self._remainders, _LEFTS))
 
 
-def marking(shares: fd.Function, gain: float) -> Marking:
-    """For the cells' `shares` of the squared error. Collective."""
-    mesh = shares.function_space().mesh()
-    owned = mesh.cell_set.size
-    values = gather(mesh.comm, cell_values(shares)[:owned, 0, 0])
+def marking(
+    mesh: fd.MeshGeometry, estimate: Estimate, aim: float, left: float = FIRST_LEFT, growth: float = math.inf
+) -> Marking:
+    """For the error to fall to `aim`, unless the number of cells would grow by more than a factor. Collective."""
+    owned, d, space = mesh.cell_set.size, mesh.geometric_dimension, fd.FunctionSpace(mesh, "DG", 0)
+    nodes = space.cell_node_map().values.ravel()
+    values, local = (gather(mesh.comm, by_node[nodes]) for by_node in (estimate.shares, estimate.local))
     corners = gather(mesh.comm, corner_positions(mesh)[:owned])
-    points, of_corner = np.unique(corners.reshape(-1, mesh.geometric_dimension), axis=0, return_inverse=True)
+    points, of_corner = np.unique(corners.reshape(-1, d), axis=0, return_inverse=True)
     vertices = of_corner.reshape(len(corners), -1)
+    # The share of the cells' sum that may remain.
+    allowed = min(aim / (estimate.spread or aim), 1) ** (1 if estimate.sighting else 2)
 
-    in_stars = np.bincount(vertices.ravel(), np.repeat(values, vertices.shape[1]))
-    singular = np.fromiter(_singular_vertices(vertices, values, in_stars), int)
+    in_stars = np.bincount(vertices.ravel(), np.repeat(values, d + 1))
+    singular = np.fromiter(_singular_vertices(vertices, values, in_stars) if allowed < 1 else [], int)
     # Even at a crack's tip, each pass halves the squared error.
-    passes = np.ceil(np.log2(in_stars[singular] * gain**2 / _SHARE_OF_A_VERTEX)).clip(0, _MOST_PASSES)
+    passes = np.ceil(np.log2(in_stars[singular] / allowed / _SHARE_OF_A_VERTEX)).clip(0, _MOST_PASSES)
     singular, passes = singular[passes > 0], passes[passes > 0]
+    at_vertices = np.zeros(len(points))
+    at_vertices[singular] = passes
+    in_star = at_vertices[vertices].max(axis=1)
+    rest, must = values * (in_star == 0), (in_star > 0) | (local > _LOCAL_SHARE * aim)
+    falling, children = -np.sort(-rest), forecaster(mesh)
 
-    falling = -np.sort(-np.where(np.isin(vertices, singular).any(axis=1), 0, values))
-    threshold = falling[np.searchsorted(np.cumsum(falling), falling.sum() * (1 - gain**-2) / (1 - _LEFT))]
-    cells = cells_at(mesh, points[singular])
-    # Cells that are equal by symmetry differ by rounding.
-    cells.dat.data[shares.dat.data_ro > threshold * (1 - 1e-6)] = 1
-    return Marking(cells, [points[singular[passes > done]] for done in range(1, int(passes.max(initial=0)))])
+    def marked(share: float) -> np.ndarray:
+        threshold = falling[np.searchsorted(np.cumsum(falling), falling.sum() * share)] if share else np.inf
+        # Cells that are equal by symmetry differ by rounding.
+        return must | (rest > threshold * (1 - 1e-6))
+
+    # The cells that are cut to keep the mesh conforming are many, and lose error too.
+    low, high = 0.0, _MOST_MARKED * (allowed < 1)
+    for _ in range(_TRIALS * (allowed < 1)):
+        counts = children(marked(middle := (low + high) / 2))
+        is_enough = rest @ left ** (np.log2(counts) / d) <= allowed * rest.sum()
+        low, high = (low, middle) if is_enough or counts.mean() > growth else (middle, high)
+    is_marked = marked(high)
+    if (counts := children(is_marked)).mean() > growth and (fewer := marked(low)).any():
+        is_marked, counts = fewer, children(fewer)
+
+    cells, first = fd.Function(space), sum(mesh.comm.allgather(owned)[: mesh.comm.rank])
+    cells.dat.data[nodes] = is_marked[first : first + owned]
+    remainders = _LEFTS[:, None] ** (np.log2(counts) / d) @ rest + (values - rest) @ 0.5**in_star
+    further = [points[singular[passes > done]] for done in range(1, int(passes.max(initial=0)))]
+    return Marking(cells, further, remainders)
 
 
 def _singular_vertices(vertices: np.ndarray, shares: np.ndarray, in_stars: np.ndarray) -> Iterator[int]:

@@ -16,6 +16,7 @@ from .geometry import Geometry, global_nodes
 from .lattice import lattice, positions_in, slopes_at_centre
 from .response import Response
 
+CELL_FIELDS = ("region", "error")
 # A larger relative jump in a material constant or an eigenstrain is an interface, even inside one region.
 _MATERIAL_JUMP = 0.05
 # A table of more moduli than this is watched for jumps through so many mixtures of them.
@@ -48,6 +49,24 @@ def named_fields(response: Response) -> dict[str, Expr]:
         "pressure": response.pressure,
         "double_stress_norm": magnitude(response.double_stress),
     }
+
+
+def expressions_for(response: Response, field: str | Expr) -> dict[str, Expr]:
+    """What has to be evaluated beside the displacement, which is nothing for a field with one value in each cell."""
+    if isinstance(field, str):
+        known = named_fields(response)
+        if field == "error" and "error" not in response.fields:
+            raise ValueError("this solution has no error estimate; solve with estimate_error=True to plot 'error'")
+        if field in (*CELL_FIELDS, "displacement"):
+            return {}
+        if field not in known:
+            raise ValueError(f"field {field!r} is unknown; use a UFL expression or one of {[*known, *CELL_FIELDS]}")
+        return {"colour": magnitude(known[field])}
+    if not isinstance(field, Expr):
+        raise TypeError(f"field must be a name or a UFL expression, not {type(field).__name__}")
+    if any(domain is not response.mesh for domain in ufl.domain.extract_domains(field)):
+        raise ValueError("field must be an expression on this solution's mesh")
+    return {"colour": magnitude(field)}
 
 
 def magnitude(expression: Expr) -> Expr:

@@ -7,7 +7,6 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import ufl
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
@@ -17,14 +16,13 @@ from ..mesh import region_names
 from ..model.tensors import Expr
 from ..parallel import together
 from .lattice import lagrange, lattice, positions_in
-from .nodal import Grid, magnitude, named_fields, sample
+from .nodal import CELL_FIELDS, Grid, expressions_for, sample
 from .response import Response
 
 # Faces are cut into about this many triangles in all, which Matplotlib draws within a second or two.
 _TRIANGLE_BUDGET = 30_000
 _VISIBLE_DEFORMATION = 0.1
 _LIGHT_DIRECTION = np.array([1, -4, 8]) / 9
-_CELL_FIELDS = ("region", "error")
 _LABELS = {"von_mises": "von Mises", "error": "share of the squared error"}
 
 
@@ -35,7 +33,7 @@ def plot(
     """See `Solution.plot`."""
     mesh = response.mesh
     with together(mesh.comm):
-        expressions = _expressions(response, field)
+        expressions = expressions_for(response, field)
         _check_magnification(deformed)
         if mesh.comm.rank == 0:
             _check_axes(axes, mesh.geometric_dimension)
@@ -47,24 +45,6 @@ def plot(
         label = _LABELS.get(name, name.replace("_", " "))
     with together(mesh.comm):
         return None if grid is None else _draw(grid, name, deformed, axes, label, style, region_names(mesh))
-
-
-def _expressions(response: Response, field: str | Expr) -> dict[str, Expr]:
-    """What has to be evaluated beside the displacement, which is nothing for a field with one value in each cell."""
-    if isinstance(field, str):
-        known = named_fields(response)
-        if field == "error" and "error" not in response.fields:
-            raise ValueError("this solution has no error estimate; solve with estimate_error=True to plot 'error'")
-        if field in (*_CELL_FIELDS, "displacement"):
-            return {}
-        if field not in known:
-            raise ValueError(f"field {field!r} is unknown; use a UFL expression or one of {[*known, *_CELL_FIELDS]}")
-        return {"colour": magnitude(known[field])}
-    if not isinstance(field, Expr):
-        raise TypeError(f"field must be a name or a UFL expression, not {type(field).__name__}")
-    if any(domain is not response.mesh for domain in ufl.domain.extract_domains(field)):
-        raise ValueError("field must be an expression on this solution's mesh")
-    return {"colour": magnitude(field)}
 
 
 def _check_magnification(deformed: bool | float) -> None:
@@ -98,7 +78,7 @@ def _draw(
     places, pieces = _subdivision(steps)
     weights = lagrange(lattice(2, grid.order), places)
     points = weights @ points[faces]
-    if field in _CELL_FIELDS:
+    if field in CELL_FIELDS:
         values = np.repeat(grid.cell_values[field][cells, None], len(places), axis=1)
     else:
         on_nodes = np.linalg.norm(grid.values[field], axis=1) if field == "displacement" else grid.values["colour"]

@@ -21,6 +21,7 @@ from ..model.tensors import current_value, moments, tensor_data
 from . import checkpoint, paraview
 from .files import as_path
 from .geometry import Geometry
+from .peaks import peak
 from .points import evaluate
 from .response import Record, Response
 from .snapshot import Snapshot
@@ -45,7 +46,7 @@ class Solution:
     iterations : int
         The number of iterations that the linear solver took.
     error : float or None
-        The estimated relative error in the energy norm, if one was asked for.
+        The estimated relative error, in the energy norm or of the `target`, if one was asked for.
     history : list of (int, float)
         The unknowns and the estimated error at each step of refinement.
     """
@@ -158,6 +159,17 @@ class Solution:
         with self._reading() as response:
             values = evaluate(response.stress, response.u, points)
         return self._taped("stress_at", points, values)
+
+    def peak(
+        self, field: str | ufl.core.expr.Expr = "von_mises", *, region: object = None
+    ) -> tuple[float, np.ndarray]:
+        """The largest value of a field, and the point that has it, in the body or in one `region`.
+
+        `field` is as in `plot`, so a vector or tensor counts by its norm. For the least value, negate the field.
+        """
+        with self._reading() as response:
+            value, point = peak(response, field, region)
+        return self._taped("peak", field, np.array([value]))[0], point
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the fields for ParaView, to a ``.vtu`` file or to a ``.pvd`` file with a ``.vtu`` file beside it."""

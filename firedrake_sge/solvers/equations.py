@@ -80,6 +80,9 @@ class Loading:
     dilatation_force: PETSc.Vec | None = None
     free_dilatation: PETSc.Vec | None = None
     pressure_force: PETSc.Vec | None = None
+    #: A displacement to iterate from, and a relative error in the energy norm that will do. A solver may ignore them.
+    start: PETSc.Vec | None = None
+    accuracy: float | None = None
 
 
 @dataclass(frozen=True)
@@ -103,3 +106,5 @@ class State:
     gross_work: float = 0.0
     #: The relative error in u that defect correction could not remove.
     rounding: float = 0.0
+    #: Whether the solver stopped at the loading's `accuracy`.
+    is_rough: bool = False

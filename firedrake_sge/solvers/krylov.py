@@ -37,6 +37,7 @@ class Answer(NamedTuple):
     #: What defect correction last added to the system's unknowns, if it ran, and the relative error that it left.
     correction: PETSc.Vec | None = None
     rounding: float = 0.0
+    is_rough: bool = False
 
 
 class Iteration:
@@ -105,17 +106,23 @@ class Iteration:
             return self._guess(residual)
 
     def solve(
-        self, right_sides: Sequence[PETSc.Vec], defect: VectorMap, rounding_limit: float | None = None
-    ) -> Answer:
+        self, right_sides: Sequence[PETSc.Vec], defect: VectorMap, rounding_limit: float | None = None,
+        start: PETSc.Vec | None = None, accuracy: float | None = None,
+    ) -> Answer:  # fmt: skip
         """`defect` gives the residual of the system's own rows, free of the matrix's rounding."""
         whole, limit = self._whole, self._method.rounding_limit if rounding_limit is None else rounding_limit
         rhs, last, left = stacked(right_sides), None, 0.0
         if not np.isfinite(rhs.norm()):
             raise ValueError("The loads or the boundary data are not finite.")
         with self._running():
-            rtol = self._first_tolerance(rhs, limit)
+            # Both count on the preset's own norm, which measures the error's energy.
+            if whole or self._overrides or not self._method.may_stop_early:
+                start = accuracy = None
+            rtol = accuracy or self._first_tolerance(rhs, limit)
             stops_early = rtol > self._rtol
-            solution, iterations = self._solve_saddle_point(rhs, rtol) if whole else self._solve(rhs, rtol, self._atol)
+            solution, iterations = self._solve_saddle_point(rhs, rtol) if whole else self._solve_from(start, rhs, rtol)
+            if accuracy:
+                return Answer([solution], iterations, is_rough=True)
             # Rounding bends a slender body under any load, even one that only stretches it.
             error = max(self._rounding_error(solution), self._worst_rounding_error / 100) if rhs.norm() else 0.0
             if error > limit or stops_early:
@@ -174,6 +181,12 @@ class Iteration:
             correction, further = self._solve(residual, 0.0, max(self._atol, rtol * size))
             return solution + correction, iterations + further
         return solution, iterations
+
+    def _solve_from(self, start: PETSc.Vec | None, rhs: PETSc.Vec, rtol: float) -> tuple[PETSc.Vec, int]:
+        if start is None or not (size := self._size(start)):
+            return self._solve(rhs, rtol, self._atol)
+        step, iterations = self._solve(rhs - times(self._operator, start), 0.0, rtol * size)
+        return start + step, iterations
 
     def _solve(self, rhs: PETSc.Vec, rtol: float, atol: float) -> tuple[PETSc.Vec, int]:
         ksp, solution = self._ksp, zeros_like(rhs)

@@ -30,7 +30,12 @@ class Matrices:
         V = hybrid.space if hybrid else equations.space
         self.dilatation = DilatationMatrices(equations.dilatation, V) if equations.dilatation else None
         self._u = fd.Function(V)
-        self._stiffness = equations.stiffness(fd.TrialFunction(V), fd.TestFunction(V))
+        self._frame = equations.frame.matrix if equations.frame else None
+
+    @cached_property
+    def _stiffness(self) -> ufl.Form:
+        V = self._u.function_space()
+        return self.equations.stiffness(fd.TrialFunction(V), fd.TestFunction(V))
 
     @cached_property
     def _action(self) -> ufl.Form:
@@ -43,7 +48,6 @@ class Matrices:
 
     def assemble(self) -> None:
         equations, dilatation = self.equations, self.dilatation
-        self._frame = equations.frame.matrix if equations.frame else None
         if self._frame is not None and self.hybrid:
             self._frame = self.hybrid.broken_frame(self._frame)
         solving = equations.family.solving(equations.space.mesh().topological_dimension)

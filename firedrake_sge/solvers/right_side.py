@@ -32,6 +32,13 @@ class RightSide:
         sides = [block.right_side(self._data) for block in self._matrices.blocks]
         return [*sides, self._system.right_side(self._force, self._values)]
 
+    def start(self) -> PETSc.Vec | None:
+        """The system's unknowns for the loading's `start`, if they are the only ones."""
+        start, frame, system = self._data.start, self._matrices.equations.frame, self._system
+        if start is None or self._matrices.blocks:
+            return None
+        return (times(frame.inverse, start) if frame else start) * system.scale / system.full_scale / system.full_scale
+
     def defect(self, unknowns: PETSc.Vec) -> PETSc.Vec:
         """The residual of the system's own rows, free of the matrix's rounding."""
         x = self._system.displacement(unknowns, self._values)
@@ -39,7 +46,7 @@ class RightSide:
         return self._system.scale * (self._force - self._last_product) - self._system.held * unknowns
 
     def state(self, answer: Answer) -> State:
-        unknowns, iterations, correction, rounding = answer
+        unknowns, iterations, correction, rounding, is_rough = answer
         dilatation, pressure = self._matrices.dilatation, self._matrices.pressure
         x = self._system.displacement(unknowns[-1], self._values)
         force, excess, p, multiplier = self._force, 0.0, None, None
@@ -59,7 +66,7 @@ class RightSide:
             reactions = self._system.reactions(self._system.scale * correction, force - self._last_product)
         u, residual = self._matrices.fields(x, reactions)
         work, gross = (self._force + reactions).dot(x) - excess, (self._values / self._system.full_scale).norm() ** 2
-        return State(u, p, iterations, residual, work, multiplier, gross, rounding)
+        return State(u, p, iterations, residual, work, multiplier, gross, rounding, is_rough)
 
     def _excess_work(self, dilatation: DilatationMatrices, x: PETSc.Vec, elastic: PETSc.Vec | None) -> float:
         """By how much the forces and reactions do more than `State.work`. `elastic` is the mixed form's p/s."""

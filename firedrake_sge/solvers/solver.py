@@ -7,9 +7,10 @@ from weakref import WeakSet
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 
 from ..progress import logger
-from .algebra import free_dropped
+from .algebra import free_dropped, times
 from .choice import patience, require_suitable
 from .equations import Equations, Loading, State
 from .krylov import Iteration
@@ -102,9 +103,17 @@ class Solver:
         self._started = started
         return self._solve(loading, rounding_limit)
 
+    def preconditioned(self, force: PETSc.Vec) -> PETSc.Vec:
+        """The displacement under a force, by the factor or by one cycle. For the displacement form."""
+        scale, frame = self.matrices.system.scale, self.equations.frame
+        x = scale * self.iteration.preconditioned(scale * self.matrices.own_force(force))
+        return times(frame.matrix, x) if frame else x
+
     def _solve(self, loading: Loading, rounding_limit: float | None) -> State:
         free_dropped(self._comm)
         right_side = RightSide(self.matrices, loading)
-        state = right_side.state(self.iteration.solve(right_side.vectors(), right_side.defect, rounding_limit))
+        sides, start = right_side.vectors(), right_side.start()
+        answer = self.iteration.solve(sides, right_side.defect, rounding_limit, start, loading.accuracy)
+        state = right_side.state(answer)
         self._seconds = time.perf_counter() - self._started
         return state

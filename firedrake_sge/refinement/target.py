@@ -1,0 +1,142 @@
+"""The error of a stress: the largest von Mises stress, or the tensor at a point."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ..body.body import Body
+from ..body.equilibrium import Equilibrium
+from ..forms.cell_terms import strain
+from ..forms.measures import measure
+from ..model.tensors import current_value, symmetric_basis, tensor_data
+from ..parallel import gather
+from ..placement import Skeleton
+from ..placement.outline import Outline
+from ..placement.skeleton import format_point
+from ..results.cellwise import interpolated
+from ..results.geometry import Geometry
+from ..results.lattice import lattice
+from ..results.locating import locate
+from ..results.points import evaluate
+from ..results.response import Response
+from ..solvers.algebra import vector_of
+
+#: None stands for the energy norm.
+Target: TypeAlias = str | np.ndarray | None
+
+_PEAK = "peak_stress"
+# The true error may be this many times the estimate, and so make a peak of a place that seems lower.
+_DOUBT = 2
+# A stress that is all but zero is judged against this share of the body's root mean square.
+_OF_MEAN_STRESS = 0.01
+
+
+def checked_target(target: object, mesh: fd.MeshGeometry) -> Target:
+    if target is None or (isinstance(target, str) and target == _PEAK):
+        return target
+    d = mesh.geometric_dimension
+    if isinstance(target, str) or (point := current_value(tensor_data("target", target, [(d,)]))) is None:
+        raise ValueError(f"target must be None, {_PEAK!r} or a point with {d} coordinates; got {target!r}")
+    if len(set(mesh.comm.allgather(point.tobytes()))) > 1:
+        raise ValueError("target must be the same on every rank")
+    if len(locate(Geometry(mesh), point[None])[1]):
+        raise ValueError(f"target {format_point(point)} is outside the mesh")
+    return point
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The target's `size` and `point`, and by owned cell, the `errors` that could be the target's own.
+
+    `weights` make it a mean over the cells there: of a strain, as a Mandel vector times the local stiffness.
+    `cell_size` and `length` are those of a cell at the point, and of its material.
+    """
+
+    size: float
+    point: np.ndarray
+    errors: np.ndarray
+    weights: fd.Function
+    cell_size: float
+    length: float
+
+    def force(self, body: Body) -> PETSc.Vec:
+        """The load of the dual problem."""
+        dx = measure("dx", body.mesh, body.terms.rules.classical)
+        return vector_of(fd.assemble(ufl.dot(self.weights, strain(fd.TestFunction(body.space))) * dx))
+
+
+def sighting(target: Target, poorer: Equilibrium, better: Response, jumps: np.ndarray, floor: float) -> Sighting:
+    """`jumps` are the stresses of the layers that each cell misses. No `size` is below the `floor`.
+
+    A cell's error is its largest anywhere, as two solutions may agree at one point by chance.
+    """
+    body, response, comm = poorer.body, poorer.record.response, poorer.body.mesh.comm
+    skeleton, geometry, order = body.placement.skeleton, Geometry(body.mesh), body.family.degree
+    d, cells, nodes = skeleton.dimension, skeleton.cell_order[: len(jumps)], lattice(skeleton.dimension, order) / order
+    own = ufl.replace(response.stress_3d, {response.u: body.family.embedded(response.u)})
+    polynomials = interpolated(body.mesh, [own, better.stress_3d], order)
+    stress, richer = (each.in_every_cell(nodes, cells) for each in polynomials)
+    places, volumes = geometry.places(nodes)[cells], skeleton.volume[: len(cells)]
+
+    # A body under pressure alone has no von Mises stress, and a free corner no stress at all.
+    squares, volume = comm.allreduce(np.array([volumes @ (stress**2).sum(axis=(2, 3)).mean(axis=1), volumes.sum()]))
+    floor = max(floor, _OF_MEAN_STRESS * math.sqrt(squares / volume))
+
+    if isinstance(target, str):
+        stress, richer = (1.5**0.5 * (s - np.einsum("...ii,jk->...jk", s, np.eye(3) / 3)) for s in (stress, richer))
+    else:
+        stress, richer = stress[..., :d, :d], richer[..., :d, :d]
+    sizes = np.linalg.norm(stress, axis=(2, 3))
+    errors = np.maximum(np.linalg.norm(richer - stress, axis=(2, 3)).max(axis=1), jumps)
+    if not isinstance(target, np.ndarray):
+        nearest, size = sizes.argmax(axis=1), max(comm.allgather(sizes.max(initial=0)))
+        ranks = sizes.max(axis=1)
+        errors = (errors - (size - ranks) / _DOUBT).clip(0)
+        counts = (errors > max(comm.allgather(errors.max(initial=0))) / 2) | (ranks == size)
+    else:
+        nearest = np.linalg.norm(places - target, axis=2).argmin(axis=1)
+        counts = np.isin(cells, locate(geometry, target[None])[0].cell)
+        ranks, errors = 1.0 * counts, errors * counts
+        size = float(np.linalg.norm(evaluate(response.stress, response.u, target)))
+
+    here = stress[np.arange(len(cells)), nearest][counts, :d, :d]
+    directions = here / np.linalg.norm(here, axis=(1, 2), keepdims=True).clip(np.finfo(float).tiny)
+    weights = fd.Function(fd.VectorFunctionSpace(body.mesh, "DG", 0, dim=len(symmetric_basis(d))))
+    scale = 2 * body.shear[: len(cells)][counts] / volumes[counts] / comm.allreduce(counts.sum())
+    weights.dat.data[counts] = np.einsum("c,cij,Aij->cA", scale, directions, symmetric_basis(d))
+
+    first = np.argsort(ranks)[-1:]
+    facts = [ranks[first], np.ptp(places[first], axis=1).max(axis=1), body.placement.coefficients.lengths(first)]
+    candidates = gather(comm, np.column_stack([*facts, places[first, nearest[first]]]))
+    _, cell_size, length, *point = candidates[candidates[:, 0].argmax()]
+    place = target if isinstance(target, np.ndarray) else np.array(point)
+    return Sighting(max(size, floor), place, errors, weights, cell_size, length)
+
+
+def doubt(seen: Sighting, first: Skeleton, error: float) -> str | None:
+    """Why the stress may be further off than `error`, from the shape of the `first` mesh."""
+    outline, place = Outline(first, first.on_boundary), format_point(seen.point)
+    bend, width = outline.arc(seen.point)
+    if seen.length == 0 and outline.has_inner_corner(seen.point, seen.cell_size / 2, bend > 0 or first.is_curved):
+        return unbounded(seen)
+    # Measured on holes and grooves. A material's length smooths the corners of a polygon whose sides are shorter.
+    off = bend**3 / 50 if first.is_curved else bend**2 / 8 + bend / 4 * width / (width + 4 * seen.length or 1)
+    if off <= error:
+        return None
+    advice = "more cells along it" if first.is_curved else "second-order cells, and read_mesh(path, curved=True)"
+    return (
+        f"Near {place} the boundary bends by {math.degrees(bend):.0f}° from one facet to the next. If it stands for a "
+        f"smooth curve, the stress may be off by {100 * off:.1g} %, which no refinement mends. Use {advice}"
+    )
+
+
+def unbounded(seen: Sighting) -> str:
+    return (
+        f"The stress has no bound at {format_point(seen.point)}, and grows as the mesh is refined. Give the material a "
+        "length iota, round the corner off, or take a point away from it for the target"
+    )
