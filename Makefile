@@ -3,7 +3,7 @@ IN_ENV := scripts/in-env
 BENCHMARK := PETSC_OPTIONS="-options_left no $$PETSC_OPTIONS" $(IN_ENV) python3 -m firedrake_sge.benchmarks
 CONTAINER := firedrakeproject/firedrake-vanilla-default:2026.10.0
 
-.PHONY: help demo test lint test-container notebooks wheel bench bench-solvers bench-adaptive bench-io bench-modes bench-cases bench-thin compare paper paper-quick
+.PHONY: help demo test lint test-container notebooks wheel bench bench-solvers bench-adaptive bench-io bench-modes bench-cases bench-thin bench-release compare paper paper-quick
 
 help: ## List the targets. ARGS="..." passes options to pytest or to a benchmark
 	@awk -F ':.*## ' '/^[a-z%-]+:.*## / { sub("%", "TABLE", $$1); printf "  %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -56,6 +56,9 @@ bench-cases: ## The cost of load cases, a unit cell and a gradient against one s
 
 bench-thin: ## Strips, beams and plates with the defaults: accuracy, and the choice of solver
 	$(BENCHMARK).speed.thin $(ARGS)
+
+bench-release: ## Solves, the estimate and refinement in 3D, against an earlier release
+	$(BENCHMARK).speed.release $(ARGS)
 
 compare: ## Error against time and unknowns, for this element and its alternatives
 	$(BENCHMARK).speed.compare $(ARGS)

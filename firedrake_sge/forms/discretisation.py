@@ -9,6 +9,7 @@ from ..placement import Placement
 from .cell_terms import cell_work, strain, strain_gradient
 from .dilatation_terms import DilatationTerms
 from .facet_terms import FacetTerms
+from .measures import factorised
 from .weights import Weights
 
 
@@ -45,8 +46,17 @@ class Discretisation:
         )
 
     def stiffness(self, u: Expr, v: Expr) -> ufl.Form:
+        return self._in_cells(u, v) + self.facets.interior(u, v) + self.facets.boundary(u, v)
+
+    def quick_action(self, u: Expr, v: Expr) -> ufl.Form:
+        """The same for a `Function` u, and over twice as fast to assemble. A law that varies would compile too long."""
+        if not self.placement.coefficients.is_piecewise_constant:
+            return self.stiffness(u, v)
+        return factorised(self._in_cells(u, v) + self.facets.interior(u, v, True)) + self.facets.boundary(u, v)
+
+    def _in_cells(self, u: Expr, v: Expr) -> ufl.Form:
         stresses = self.law.stress(strain(u)), self.law.double_stress(strain_gradient(u))
-        return cell_work(self.mesh, self.rules, *stresses, v) + self.facets.interior(u, v) + self.facets.boundary(u, v)
+        return cell_work(self.mesh, self.rules, *stresses, v)
 
     def bilinear(self, u: Expr, v: Expr) -> ufl.Form:
         """The whole form in the displacement alone."""

@@ -17,7 +17,7 @@ from .weights import SIDES
 
 _NEARLY_INCOMPRESSIBLE = 1e8
 # The facet terms make a basis function this much stiffer than its cells do.
-_WITH_PENALTY = 3.0
+_WITH_PENALTY = 4.0
 
 
 def energy_density(terms: Discretisation, u: Expr, dilatation: Expr) -> Expr:

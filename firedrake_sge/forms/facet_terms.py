@@ -73,9 +73,9 @@ class FacetTerms:
         share = 1 if side is None else 2 * self._weights.average(side) ** 2
         return on_lift + share * trace * on(self._ridge_table, side and "+")
 
-    def interior(self, u: Expr, v: Expr) -> ufl.Form:
-        # A continuous field's gradient jumps in ∂ₙu alone. That speeds a matrix up, and only slows a vector down.
-        by_normal = not self.by_means and bool(ufl.algorithms.extract_arguments(u))
+    def interior(self, u: Expr, v: Expr, by_normal: bool = False) -> ufl.Form:
+        """A continuous field's gradient jumps in ∂ₙu alone. Matrices use that; for vectors it compiles slowly."""
+        by_normal = not self.by_means and (by_normal or bool(ufl.algorithms.extract_arguments(u)))
         n = ufl.FacetNormal(self._mesh)("+")
         jump_u, jump_v = (ufl.dot(ufl.jump(ufl.grad(w)), n) if by_normal else ufl.jump(self._trace(w)) for w in (u, v))
         flux_u, flux_v = (self._flux(w, "+", by_normal) + self._flux(w, "-", by_normal) for w in (u, v))

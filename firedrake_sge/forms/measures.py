@@ -27,6 +27,12 @@ def _measure(name: str, mesh: fd.MeshGeometry, **rule: object) -> ufl.Measure:
     return ufl.Measure(name, domain=mesh, metadata=METADATA | rule | {"mode": "vanilla", "unroll_indexsum": 4})
 
 
+def factorised(form: ufl.Form) -> ufl.Form:
+    """A form of one argument with the test function taken out of its sums, which is slower to compile."""
+    changes = {"mode": "coffee", "unroll_indexsum": 2}
+    return ufl.Form([integral.reconstruct(metadata=integral.metadata() | changes) for integral in form.integrals()])
+
+
 def measure(name: str, mesh: fd.MeshGeometry, degree: int) -> ufl.Measure:
     if name != "dx" or mesh.topological_dimension == 2:
         return _measure(name, mesh, quadrature_degree=degree)

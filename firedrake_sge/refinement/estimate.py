@@ -119,7 +119,7 @@ def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: Applie
     missed = missed_loads(poorer.loads)
     if worst := max(comm.allgather(missed.max(initial=0))):
         local = np.maximum(local, missed * comm.allreduce(missed.sum()) / worst)
-    relative = max(spread, *comm.allgather(float(local.max(initial=0))))
+    relative = float(max(spread, *comm.allgather(local.max(initial=0))))
     return Estimate(relative, relative * size, spread, parts / (comm.allreduce(parts.sum()) or 1), local, seen)
 
 

@@ -83,7 +83,7 @@ def marking(
     low, high = 0.0, _MOST_MARKED * (allowed < 1)
     for _ in range(_TRIALS * (allowed < 1)):
         counts = children(marked(middle := (low + high) / 2))
-        is_enough = rest @ left ** (np.log2(counts) / d) <= allowed * rest.sum()
+        is_enough = rest @ left ** (np.log2(counts) / d) <= allowed * max(rest.sum(), 0.5)
         low, high = (low, middle) if is_enough or counts.mean() > growth else (middle, high)
     is_marked = marked(high)
     if (counts := children(is_marked)).mean() > growth and (fewer := marked(low)).any():
@@ -98,7 +98,8 @@ def marking(
 
 def _singular_vertices(vertices: np.ndarray, shares: np.ndarray, in_stars: np.ndarray) -> Iterator[int]:
     is_beside_a_worse_one = np.zeros(len(in_stars), bool)
-    for vertex in np.argsort(-in_stars)[:_MOST_SINGULAR_VERTICES]:
+    # A corner's few cells are all in its neighbours' stars too, so the smaller of two like stars comes first.
+    for vertex in np.argsort(-in_stars / np.bincount(vertices.ravel()) ** 0.25)[:_MOST_SINGULAR_VERTICES]:
         neighbours = np.unique(vertices[(vertices == vertex).any(axis=1)])
         in_ring = shares[np.isin(vertices, neighbours).any(axis=1)].sum() - in_stars[vertex]
         if not is_beside_a_worse_one[vertex] and in_stars[vertex] > _PROMINENCE * in_ring:

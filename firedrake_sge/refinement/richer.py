@@ -52,7 +52,8 @@ class Richer:
         self._full: Solver | None = None
         self._enrichment: Enrichment | None = None
         if may_iterate(poorer) and not any(each.totals.has_cancelled for each in equilibria):
-            equations, at_nodes = body.equations(), fd.assemble(rough_diagonal(body.terms), diagonal=True).dat.data_ro
+            equations = replace(body.equations(), stiffness=body.terms.quick_action)
+            at_nodes = fd.assemble(rough_diagonal(body.terms), diagonal=True).dat.data_ro
             diagonal = vector_like(equations.held, np.repeat(at_nodes, body.space.block_size))
             self._enrichment = Enrichment(self._first.solver, equations, diagonal)
         self.states: list[State] = []

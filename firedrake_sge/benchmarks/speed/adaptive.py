@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 
 import firedrake_sge as sge
-from firedrake_sge.benchmarks import bracket, crack
+from firedrake_sge.benchmarks import bracket, crack, honesty
 from firedrake_sge.benchmarks.arguments import parse, parser_for
 from firedrake_sge.benchmarks.effectivity import effectivities
 from firedrake_sge.benchmarks.reports import write_table
@@ -99,9 +99,19 @@ def bracket_estimates() -> Iterator[dict]:
         yield from effectivities(bracket.bracket(0.5), lmbda, 0.1, bracket.BCS, steps=1)
 
 
+def hard_cases() -> Iterator[dict]:
+    """The true error over the one claimed"""
+    for name, case in honesty.cases():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            claimed, true = case()
+        told = " ".join(str(warning.message) for warning in caught if warning.category is UserWarning)
+        yield {"case": name, "claimed": claimed, "true": true, "true over claimed": true / claimed, "warnings": told}
+
+
 def main() -> None:
     parts = {"crack": on_the_crack, "uniform": against_uniform, "bracket": on_the_bracket, "unreachable": unreachable}
-    parts |= {"crack-estimates": crack_estimates, "bracket-estimates": bracket_estimates}
+    parts |= {"crack-estimates": crack_estimates, "bracket-estimates": bracket_estimates, "hard": hard_cases}
     parser = parser_for("adaptive", __doc__)
     parser.add_argument("--only", choices=parts)
     options = parse(parser)
