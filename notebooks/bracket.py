@@ -78,6 +78,21 @@ figure.savefig(results / "bracket.png", dpi=150)
 solutions[3.0].write(results / "bracket.pvd")
 
 # %% [markdown]
+# ## The peak stress, to a tolerance
+#
+# With $\iota = 0$ the stress in the inner corner has no bound. With $\iota > 0$ it has one, but the coarse mesh
+# misses it. `target="peak_stress"` refines where that one number needs it. Ask for less than a tenth if you can wait.
+
+# %%
+silicon = sge.Material.from_young(E, nu, 3.0)
+refined = sge.solve(mesh, silicon, bcs=bcs, element="P3", tolerance=0.1, target="peak_stress")
+for name, solution in (("As meshed", solutions[3.0]), ("Refined", refined)):
+    value, point = solution.peak()
+    print(f"{name}: {value:.0f} MPa at {point.round(1)} µm")
+print(f"Estimated error: {refined.error:.1%}")
+assert refined.error <= 0.1
+
+# %% [markdown]
 # ## A check with standard elements
 #
 # With $\iota = 0$ the model is classical elasticity, which cubic Lagrange elements solve on the same mesh.

@@ -16,8 +16,8 @@ from .thin import ThinPart
 Errors = tuple[float, float]
 HOLE_FACTOR = 2.8721
 FAR_LOAD = (sge.Symmetry(("left", "ligament")), sge.Traction("top", (0, 1)))
-# The first is the coarsely meshed notch, and has the higher peak by 3 %.
-NOTCHES = [(10.0, 0.0, 1.0), (0.0, 8.0, 0.68)]
+# A notch at the side and a hole on the axis, whose peaks differ by 3 %.
+NOTCHES = [(10.0, 0.0, 1.0), (0.0, 8.0, 0.92)]
 
 
 def _by_energy(solution: sge.Solution, energy: float) -> Errors:

@@ -20,11 +20,11 @@ _NEARLY_INCOMPRESSIBLE = 1e8
 _WITH_PENALTY = 4.0
 
 
-def energy_density(terms: Discretisation, u: Expr, dilatation: Expr) -> Expr:
+def energy_density(terms: Discretisation, u: Expr, dilatation: Expr | None = None) -> Expr:
     """Twice the stored energy per volume, without facet terms. The terms of a large λ take `dilatation` for div u."""
     law, eps, kappa = terms.law, strain(u), strain_gradient(u)
     density = contract("A,A->", law.stress(eps), eps) + contract("Ak,Ak->", law.double_stress(kappa), kappa)
-    if law.bulk is None or law.gradient_bulk is None:
+    if law.bulk is None or law.gradient_bulk is None or dilatation is None:
         return density
     return density + law.bulk * dilatation**2 + law.gradient_bulk * ufl.dot(ufl.grad(dilatation), ufl.grad(dilatation))
 

@@ -40,6 +40,7 @@ class FacetTerms:
             self._table = skeleton.facet_field(strains, shape=strains.shape[1:])
             self.dS, self.ds = (measure(name, self._mesh, rules.facet) for name in ("dS", "ds"))
         self._lift, self._flux_table = cache(self._make_lift), cache(self._make_flux_table)
+        self._strain_gradient = cache(strain_gradient)
 
     def jump_of(self, gradient: Expr, value: Expr) -> Expr:
         """The vector whose jump is lifted. Only the mean form has ridge terms, which need more than the strain."""
@@ -62,7 +63,7 @@ class FacetTerms:
         return contract("Akj,AkBl->jBl", self._lift(side, by_normal), on(self._law.gradient, side))
 
     def _flux(self, u: Expr, side: str | None, by_normal: bool = False) -> Expr:
-        return contract("jBl,Bl->j", self._flux_table(side, by_normal), on(strain_gradient(u), side))
+        return contract("jBl,Bl->j", self._flux_table(side, by_normal), on(self._strain_gradient(u), side))
 
     def _penalty(self, side: str | None, by_normal: bool = False) -> Expr:
         tables = self._flux_table(side, by_normal), self._lift(side, by_normal)

@@ -112,7 +112,7 @@ def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: Applie
         dual = richer.displacement(seen.force)
         resolved = resampled(dual, Lagrange(body.family.degree).space(body.mesh))
         dual.dat.data[:] -= resampled(resolved, richer.body.space).dat.data_ro
-        reach = fd.assemble(energy_density(terms, dual, 0 * dilatations[1]) * share * dx).dat.data_ro.clip(0)
+        reach = fd.assemble(energy_density(terms, dual) * share * dx).dat.data_ro.clip(0)
         size, local, parts = seen.size, seen.errors / (seen.size or 1), np.sqrt(squares * reach)
         spread = comm.allreduce(parts.sum()) / size if size else 0.0
 

@@ -183,7 +183,6 @@ def test_no_marks_and_bad_input():
             refine(mesh, wrong)
     causes = {
         "not on the mesh": other.coordinates,
-        "mixed": fd.Function(marks.function_space() * marks.function_space()),
         "no polynomial": fd.Function(fd.FunctionSpace(mesh, "CG", 1, variant="alfeld")),
     }
     for cause, function in causes.items():

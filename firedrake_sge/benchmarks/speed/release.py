@@ -40,8 +40,8 @@ def measure(part: str, size: float, options: dict[str, Any]) -> dict:
     logging.getLogger("firedrake_sge").setLevel(logging.WARNING)
     refines = "tolerance" in options
     for solver in "direct", "multigrid":
-        run(0.8 if part == "bracket" else 4, **options | {"solver": solver} | ({"tolerance": 0.9} if refines else {}))
-    solution, seconds = min((run(size, **options) for _ in range(1 if refines else 2)), key=lambda pair: pair[1])
+        run(0.8 if part == "bracket" else 8, **options | {"solver": solver} | ({"tolerance": 0.9} if refines else {}))
+    solution, seconds = min((run(size, **options) for _ in range(1 if refines else 3)), key=lambda pair: pair[1])
     off = 2 * solution.energy() / bracket.COMPLIANCE[1.5, 0.1] if part == "bracket" else None
     off = off or solution.stress_at(notches.ROOT)[2, 2] / notches.ROOT_STRESS
     return {"seconds": seconds, "unknowns": solution.u.function_space().dim(), "off by": off - 1}
