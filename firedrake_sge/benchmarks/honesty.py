@@ -59,7 +59,7 @@ def heated_film(heating: float) -> Errors:
 
 
 def three_point_bending(element: str, iota: float) -> Errors:
-    bcs = [sge.PointSupport((0, 0)), sge.PointSupport((8, 0), (None, 0)), sge.PointForce((4, 1), (0, -1))]
+    bcs: list = [sge.PointSupport((0, 0)), sge.PointSupport((8, 0), (None, 0)), sge.PointForce((4, 1), (0, -1))]
     solve = partial(sge.solve, fd.RectangleMesh(16, 2, 8.0, 1.0), sge.Material(1, 1.5, iota), bcs=bcs)
     return _by_energy(solve(element=element, estimate_error=True), solve(element="P3", tolerance=0.02).energy())
 

@@ -26,7 +26,7 @@ from .target import Sighting, Target, sighting
 # energy of its data, and of the energy of a strain as large as the displacement over the body's size.
 _OF_INITIAL_ENERGY, _OF_MOTION = 1e-10, 1e-14
 # The richer solution's iterations stop when the last few gain this share. A stress at a point needs more of them.
-_SHARE_FOR_ENERGY, _SHARE_FOR_STRESS = 0.2, 0.05
+_SHARE_FOR_ENERGY, _SHARE_FOR_STRESS = 0.2, 0.1
 
 
 @dataclass(frozen=True)

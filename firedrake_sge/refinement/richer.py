@@ -20,8 +20,8 @@ from ..solvers.enrichment import Enrichment
 _MOST_STRETCH, _MOST_CONDITION = 6, 30
 # Of the solution's energy. A smaller gain is rounding.
 _FLOOR = 1e-18
-# A dual solution only says where to refine.
-_DUAL_ACCURACY, _DUAL_SHARE = 1e-2, 0.5
+# A dual solution is only a weight. One step of the richer element shows where it is in error.
+_DUAL_ACCURACY, _DUAL_SHARE = 1e-2, np.inf
 
 
 def may_iterate(body: Body) -> bool:

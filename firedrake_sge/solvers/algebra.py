@@ -9,10 +9,12 @@ import scipy.sparse
 import ufl
 from firedrake.petsc import PETSc
 
-from ..parallel import together
+from ..parallel import anywhere, together
 
 # The number of this rank's rows or columns, and that of all. One of them is enough.
 Sizes = tuple[int | None, int | None]
+# The most entries of a matrix in blocks that a rank copies at a time.
+_COPIED_ENTRIES = 4e7
 
 
 def free_dropped(comm: PETSc.Comm) -> None:
@@ -156,8 +158,38 @@ def join(blocks: list[list[PETSc.Mat | None]]) -> PETSc.Mat:
     return PETSc.Mat().createNest(blocks, comm=comm).convert("aij")
 
 
+def some_rows(matrix: PETSc.Mat, rows: np.ndarray) -> PETSc.Mat:
+    """Of those that this rank owns, in the format "aij"."""
+    if "baij" not in matrix.getType():
+        return matrix.createSubMatrix(index_set(rows, matrix.comm))
+    size = matrix.getBlockSize()
+    whole = (np.unique(rows // size)[:, None] * size + np.arange(size)).ravel()
+    part = matrix.createSubMatrix(index_set(whole, matrix.comm)).convert("aij")
+    if not anywhere(matrix.comm.tompi4py(), len(whole) > len(rows)):
+        return part
+    return some_rows(part, part.getOwnershipRange()[0] + np.searchsorted(whole, rows))
+
+
+def _product_by_rows(matrix: PETSc.Mat, inclusion: PETSc.Mat) -> PETSc.Mat:
+    """PETSc has no product of a matrix in blocks, and a whole copy of a large one would be the solve's peak memory."""
+    size, entries = matrix.getBlockSize(), matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_MAX)["nz_used"]
+    if entries < _COPIED_ENTRIES:
+        return matrix.convert("aij", PETSc.Mat()).ptap(inclusion)
+    total = None
+    blocks = np.arange(*matrix.getOwnershipRange()).reshape(-1, size)
+    for rows in np.array_split(blocks, int(entries // _COPIED_ENTRIES) + 1):
+        part = some_rows(inclusion, rows.ravel()).transposeMatMult(some_rows(matrix, rows.ravel()).matMult(inclusion))
+        if total is None:
+            total = part.copy()
+        else:
+            total.axpy(1, part, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        del part
+        free_dropped(matrix.comm)
+    return total
+
+
 def galerkin_product(matrix: PETSc.Mat, inclusion: PETSc.Mat) -> PETSc.Mat:
-    product = matrix.ptap(inclusion)
+    product = _product_by_rows(matrix, inclusion) if "baij" in matrix.getType() else matrix.ptap(inclusion)
     # The product holds on to its work space, and a copy does not.
     copy = product.copy()
     product.destroy()

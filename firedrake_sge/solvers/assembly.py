@@ -24,8 +24,7 @@ def assemble_stiffness(form: ufl.Form, block_size: int) -> PETSc.Mat:
     csr = (pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)) if size == 1 else None
     del pattern
     with known_pattern((inside, outside), csr):
-        matrix = assemble_matrix(form, "baij" if V.block_size > 1 else "aij")
-    return matrix.convert("aij")
+        return assemble_matrix(form, "baij" if V.block_size > 1 else "aij")
 
 
 def _pattern(V: fd.FunctionSpace, block_size: int) -> scipy.sparse.csr_array:

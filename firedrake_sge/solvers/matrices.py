@@ -19,14 +19,17 @@ from .system import DisplacementSystem
 
 
 class Matrices:
-    """`assemble` makes `system` and its `blocks`. The caps are those of a discontinuous and a continuous pressure."""
+    """`assemble` makes `system` and its `blocks`. The caps are those of a discontinuous and a continuous pressure.
+
+    With `keeps_blocks` the matrix may be stored in blocks, which is a third smaller but which MUMPS does not take.
+    """
 
     def __init__(
         self, equations: Equations, lmbda_cap: float, saddle_point_cap: float | None = None,
-        hybrid: Hybridisation | None = None,
+        hybrid: Hybridisation | None = None, keeps_blocks: bool = False,
     ) -> None:  # fmt: skip
         self.equations, self.hybrid, self._caps = equations, hybrid, (lmbda_cap, saddle_point_cap)
-        self.is_mixed = equations.is_mixed(lmbda_cap)
+        self.is_mixed, self._keeps_blocks = equations.is_mixed(lmbda_cap), keeps_blocks
         V = hybrid.space if hybrid else equations.space
         self.dilatation = DilatationMatrices(equations.dilatation, V) if equations.dilatation else None
         self._u = fd.Function(V)
@@ -52,6 +55,8 @@ class Matrices:
             self._frame = self.hybrid.broken_frame(self._frame)
         solving = equations.family.solving(equations.space.mesh().topological_dimension)
         stiffness = assemble_stiffness(self._stiffness, solving.block_size)
+        if dilatation or not self._keeps_blocks:
+            stiffness.convert("aij")
         if self._frame is not None:
             stiffness = galerkin_product(stiffness, self._frame)
         if dilatation:

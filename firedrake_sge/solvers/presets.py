@@ -37,7 +37,7 @@ class Preset(ABC):
         return None if equations.definite or self.is_exact else refusal
 
     def matrices(self, equations: Equations) -> Matrices:
-        return Matrices(equations, self.lmbda_cap)
+        return Matrices(equations, self.lmbda_cap, keeps_blocks=not self.is_exact)
 
     def interpolations(self, equations: Equations) -> list[ufl.Interpolate]:
         return []

@@ -4,7 +4,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..parallel import anywhere
-from .algebra import index_set, times, transpose_times, vector_like
+from .algebra import some_rows, times, transpose_times, vector_like
 from .errors import not_positive_definite
 
 
@@ -27,7 +27,7 @@ class DisplacementSystem:
         self.full_scale = vector_like(diagonal, np.where(diagonal.array_r == 0, 1, np.abs(diagonal.array_r)) ** -0.5)
         self.scale = vector_like(diagonal, ~self._is_held * self.full_scale.array_r)
         rows = np.flatnonzero(self._is_held) + held.getOwnershipRange()[0]
-        self._held_rows = stiffness.createSubMatrix(index_set(rows, diagonal.comm))
+        self._held_rows = some_rows(stiffness, rows)
         stiffness.diagonalScale(self.scale, self.scale)
         stiffness.setDiagonal(held, PETSc.InsertMode.ADD_VALUES)
         stiffness.setOption(PETSc.Mat.Option.SYMMETRIC, True)

@@ -1,7 +1,10 @@
+from unittest import mock
+
 import firedrake as fd
 import numpy as np
 import pytest
 from helpers import dense, distorted_mesh, unit_mesh
+from ranks import on_ranks
 from solver_cases import PAIRS, distance, weighed_down
 
 import firedrake_sge as sge
@@ -119,3 +122,19 @@ def test_smoother_sums_the_inverses_on_the_stars_of_the_plex(d, dimension, block
     argument.array[:] = x
     smoother.mult(argument, product)
     assert np.abs(product.array - expected).max() < 1e-10 * np.abs(expected).max()
+
+
+def by_rows():
+    def solve():
+        bcs = [sge.Clamped(1), sge.Symmetry(3), sge.Traction(2, (1, 2))]
+        return sge.solve(fd.UnitSquareMesh(6, 6), sge.Material(1, 1, 0.1), bcs=bcs, element="P3", solver="multigrid")
+
+    whole = solve()
+    with mock.patch("firedrake_sge.solvers.algebra._COPIED_ENTRIES", 5000):
+        pieces = solve()
+    assert pieces.iterations == whole.iterations and pieces.energy() == pytest.approx(whole.energy(), rel=1e-10)
+
+
+def test_a_large_matrix_is_coarsened_a_few_rows_at_a_time():
+    by_rows()
+    on_ranks(2, by_rows)

@@ -39,11 +39,11 @@ class Level:
     def of(cls, matrix: PETSc.Mat, patches: PETSc.Mat, inclusion: PETSc.Mat) -> "Level":
         """Changes the format of `matrix`, which can then only multiply vectors."""
         block_size = matrix.getSize()[0] // patches.getSize()[1]
-        smoother = sum_of_inverses(matrix, patches, block_size)
         # Smoothing is bound by memory traffic, and the upper triangle in blocks is a third of the bytes.
         matrix.setBlockSize(block_size)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        return cls(matrix.convert("sbaij"), smoother, inclusion)
+        matrix.convert("sbaij")
+        return cls(matrix, sum_of_inverses(matrix, patches, block_size), inclusion)
 
 
 @dataclass(frozen=True)

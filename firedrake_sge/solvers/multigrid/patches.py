@@ -66,7 +66,7 @@ def global_numbers(V: fd.FunctionSpace) -> np.ndarray:
 
 
 def sum_of_inverses(matrix: PETSc.Mat, patches: PETSc.Mat, block_size: int) -> PETSc.Mat:
-    """Σ Rᵀ (R A Rᵀ)⁻¹ R, where R picks the blocks of unknowns in one row of `patches`."""
+    """Σ Rᵀ (R A Rᵀ)⁻¹ R, where R picks the blocks of unknowns in one row of `patches`. It reads the upper triangle."""
     total = _allocate(patches, block_size)
     matrices = _patch_matrices(matrix, owned_rows(patches), block_size)
     with together(matrix.comm.tompi4py()):
