@@ -8,7 +8,7 @@ import ufl
 
 from ..forms.loads import concentrated_work
 from ..forms.measures import measure
-from ..model.conditions import Load, Pinned, PointSupport, SurfaceCondition
+from ..model.conditions import Load, Pinned, PointSupport, SurfaceCondition, Symmetry
 from ..model.tensors import symmetric_basis
 from ..parallel import gather
 from ..placement import Layout, Placement
@@ -102,7 +102,7 @@ def warn_of_sinking(placement: Placement, reactions: dict[PointSupport, np.ndarr
 def check_supports(placement: Placement, layout: Layout) -> None:
     skeleton = placement.skeleton
     for pin in layout.partial_pins if not skeleton.is_curved and is_thin(skeleton) else []:
-        if Outline(skeleton, layout.rows[pin]).arc()[0]:
+        if Outline(skeleton, layout.rows[pin], layout.covered_by(Symmetry)).arc()[0]:
             warn(
                 f"{pin} lies on a polygon. If that stands for a curve, its corners hold a thin part far more stiffly "
                 "than the curve would. Use second-order cells, and read_mesh(path, curved=True)"

@@ -73,7 +73,8 @@ def require_finite(name: str, expression: Expr) -> None:
 
 def tensor_data(name: str, data: object, shapes: Sequence[tuple[int, ...]]) -> np.ndarray | Expr:
     """A user's array, nested lists or UFL, as a new array of numbers or as UFL."""
-    described = " or ".join(" × ".join(map(str, shape)) or "a scalar" for shape in shapes)
+    sizes = (" × ".join(map(str, shape)) + " numbers" * (len(shape) == 1) for shape in shapes)
+    described = " or ".join(size or "a scalar" for size in sizes)
     try:
         tensor = data if isinstance(data, Expr) else _nested(data)
     except (TypeError, ValueError):

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from ..model.definiteness import check_gradient, check_lame, check_length, check_mindlin, check_stiffness
 from ..model.law import INCOMPRESSIBLE, Law, Moduli, Split
 from ..model.materials import Material
-from ..model.tensors import Expr, Tensor, current_value
+from ..model.tensors import Expr, Tensor, current_value, symmetric_basis
 from ..parallel import together
 from .regions import Regions
 
@@ -129,6 +129,14 @@ class Coefficients:
         """ι in these cells, or the length that stands for it in another material."""
         classical, gradient = self.visible_tables(cells)
         return np.sqrt(np.abs(np.einsum("cAkAk->c", gradient)) / np.einsum("cAA->c", classical) / self._dimension)
+
+    def bounding_lengths(self, cells: np.ndarray) -> np.ndarray:
+        """The same, or zero where the strain can vary along a line at no cost, as in a couple stress material."""
+        d, tables = self._dimension, self.visible_tables(cells)[1]
+        direction = np.array([2.0, 3.0, 6.0])[:d]
+        bending = np.einsum("Aij,j,k->Aki", symmetric_basis(d), direction, direction)
+        moduli = np.linalg.eigvalsh(np.einsum("Aki,cAkBl,Blj->cij", bending, tables, bending, optimize=True))
+        return self.lengths(cells) * (moduli[:, 0] > 1e-10 * moduli[:, -1])
 
     def sizes(self, cells: np.ndarray) -> np.ndarray:
         """μ in these cells, and the trace of D, by which the facet terms weigh them."""

@@ -16,6 +16,7 @@ from ..model.tensors import gradient_basis, symmetric_basis
 from ..parallel import gather
 from .coefficients import Coefficients
 from .layout import Kind, Layout
+from .outline import EDGE
 from .parts import components
 from .skeleton import format_point, group_numbers
 
@@ -198,13 +199,25 @@ class Ridges:
         takes = self._shares(load) > 0
         return self._rows[takes], np.stack([self._normal, self._conormal], axis=1)[self._mine][takes]
 
+    def _cells_at(self, ridges: np.ndarray) -> np.ndarray:
+        """For each owned cell, whether it touches one of these."""
+        numbers = self._skeleton.cell_space.dof_dset.lgmap.indices
+        around = self._everywhere(numbers[self._skeleton.cell[self._rows]])[np.isin(self._ridge, ridges)]
+        return np.isin(numbers[: self._skeleton.cell_space.dof_dset.size], around)
+
     def cells_around(self, load: Concentrated) -> np.ndarray:
-        """For each owned cell, whether it touches the ridges of this load."""
-        skeleton, on_boundary = self._skeleton, np.isin(self._kind, (Kind.FREE, *_SLIDING))
-        numbers = skeleton.cell_space.dof_dset.lgmap.indices
-        is_loaded = np.isin(self._ridge, self._locate(load, on_boundary))
-        around = self._everywhere(numbers[skeleton.cell[self._rows]])[is_loaded]
-        return np.isin(numbers[: skeleton.cell_space.dof_dset.size], around)
+        return self._cells_at(self._locate(load, np.isin(self._kind, (Kind.FREE, *_SLIDING))))
+
+    def cells_at_corners(self) -> np.ndarray:
+        """Where a classical stress may have no bound: at inner corners, and where a support or an interface ends."""
+        kinds, normals = self._kind[self._ends], self._normal[self._ends]
+        cosine = np.einsum("ri,ri->r", normals[:, 0], normals[:, 1])
+        is_convex = np.einsum("ri,ri->r", self._conormal[self._ends[:, 0]], normals[:, 1]) > 0
+        is_smooth = (kinds[:, 0] == kinds[:, 1]) & (cosine > math.cos(EDGE))
+        is_smooth |= is_convex & (kinds == Kind.FREE).all(axis=1)
+        # With its mirror image, a wedge is twice as wide.
+        is_smooth |= is_convex & np.isin(kinds, _SLIDING).any(axis=1) & (cosine < math.sin(EDGE / 2))
+        return self._cells_at(self._ridge[~is_smooth])
 
     def vertex_of(self, load: PointForce | PointSupport) -> tuple[float, float]:
         """The one that its point stands for."""

@@ -125,6 +125,10 @@ class Skeleton:
     def facet_points(self, rows: Rows = slice(None)) -> np.ndarray:
         return self.cell_points[self.cell[rows, None], self.corners[rows]]
 
+    def longest_edges(self, cells: Rows = slice(None)) -> np.ndarray:
+        points, (first, second) = self.cell_points[cells], np.triu_indices(self.dimension + 1, 1)
+        return np.linalg.norm(points[:, first] - points[:, second], axis=2).max(axis=1)
+
     def facet_mask(self, ids: Sequence[int | str]) -> np.ndarray:
         """Which trace nodes carry one of the ids."""
         mask = np.zeros(self.facet_space.dof_dset.total_size, dtype=bool)

@@ -17,9 +17,7 @@ def stretch(skeleton: Skeleton) -> float:
 
     So a lone sliver, which a mesh generator may leave in any body, does not count.
     """
-    points, facets = skeleton.cell_points, skeleton.facet_space.cell_node_list[skeleton.cell_order]
-    first, second = np.triu_indices(skeleton.dimension + 1, 1)
-    longest = np.linalg.norm(points[:, first] - points[:, second], axis=2).max(axis=1)
+    longest, facets = skeleton.longest_edges(), skeleton.facet_space.cell_node_list[skeleton.cell_order]
     at_facets = np.full(len(skeleton.is_boundary_facet), np.inf)
     np.minimum.at(at_facets, facets, (longest * np.linalg.norm(skeleton.gradients, axis=2).max(axis=1))[:, None])
     shared = at_facets[facets[: skeleton.cell_space.dof_dset.size]].min(axis=1)

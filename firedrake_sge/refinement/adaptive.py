@@ -14,6 +14,7 @@ from ..body.transfer import moved
 from ..mesh import refine
 from ..model.conditions import PointForce, PointSupport
 from ..parallel import gather
+from ..placement.slenderness import thickness
 from ..progress import logger, quietly, warn
 from ..solvers.solver import release_solvers
 from .estimate import combined, estimates, record
@@ -32,6 +33,8 @@ _MANY_UNKNOWNS = 500_000
 _FAILURES = (MemoryError, np.linalg.LinAlgError, fd.ConvergenceError)
 # Of the body's size. Smaller cells have coordinates with too few digits.
 _SMALLEST_CELL = 1e-11
+# Of its thickness. Without a smaller cell, rounding is not to blame.
+_SMALL_CELL = 1e-4
 
 
 def check_targets(estimate_error: bool, tolerance: float | None, max_unknowns: int | None, target: Target) -> None:
@@ -86,13 +89,16 @@ class _Record:
         candidates = gather(skeleton.comm, np.column_stack([estimate.by_cell[worst], coarseness]))
         #: The size of the cell with the most error, over the material's length. Zero if there is none.
         self.coarseness = float(candidates[candidates[:, 0].argmax(), 1])
+        if (seen := estimate.sighting) and not seen.length:
+            self.coarseness = 0.0
+        self.seeks_a_load = skeleton.comm.allreduce(estimate.missed.sum()) > min(self.relative, 1) / 2
 
 
 def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | None, target: Target) -> list[Equilibrium]:
     """With their errors, and refined if there is a `tolerance`. An estimate that fails costs no solution."""
     try:
         found = problem.solve(for_refinement=True, keep_solver=True)
-        first = found[0].body.placement.skeleton
+        first = found[0].body.placement.layout
         try:
             steps = [Step(problem, found, target)]
         except _FAILURES as error:
@@ -108,8 +114,9 @@ def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | Non
         found = best.finished(records)
     finally:
         release_solvers()
-    reason = doubt(seen, first, tolerance or best.estimate.relative) if (seen := best.estimate.sighting) else None
-    for message in filter(None, (complaint, None if complaint and "no bound" in complaint else reason)):
+    is_unbounded, seen = "no bound" in (complaint or ""), best.estimate.sighting
+    reason = doubt(seen, first, 0 if is_unbounded else tolerance or best.estimate.relative) if seen else None
+    for message in filter(None, (complaint, None if is_unbounded and "no bound" in (reason or "") else reason)):
         warn(message)
     for each in found:
         forces = [force for _, force in each.record.point_reactions]
@@ -156,6 +163,8 @@ def _stall(records: list[_Record], step: Step, max_unknowns: int | None) -> str 
     recent = records[-_PATIENCE - 1 :]
     if len(recent) <= _PATIENCE or min(record.absolute for record in recent[1:]) < 0.9 * recent[0].absolute:
         return None
+    if any(record.seeks_a_load for record in recent):
+        return None
     if max(record.coarseness for record in recent) > 0.1:
         # A layer along a side doubles its cells with each halving, where a corner only adds a few.
         growth = (recent[-1].unknowns - recent[-2].unknowns) / (recent[-2].unknowns - recent[-3].unknowns)
@@ -167,7 +176,7 @@ def _stall(records: list[_Record], step: Step, max_unknowns: int | None) -> str 
             'cells that grow from about iota, where plot("error") shows it, or allow that many with max_unknowns'
         )
     gains = np.diff([record.size for record in recent])
-    if step.estimate.sighting and (gains > 0).all() and gains.sum() > recent[-1].absolute / 4:
+    if step.estimate.sighting and gains.sum() > max(0.003 * recent[-1].size, np.abs(gains).sum() / 2):
         return "the" + unbounded(step.estimate.sighting).removeprefix("The")
     has_grown = (gains > 0).all() and gains.sum() > recent[-1].absolute ** 2 / 10 and recent[-1].relative > 1e-4
     if has_grown and not step.estimate.sighting:
@@ -175,7 +184,13 @@ def _stall(records: list[_Record], step: Step, max_unknowns: int | None) -> str 
             "the energy grows with each step, so the problem seems to have no finite energy. Look for a point load, a "
             'jump in the given displacements, or a hinge, where plot("error") shows it'
         )
-    return "the error no longer falls, as rounding has taken over"
+    skeleton = step.body.placement.skeleton
+    if skeleton.anywhere(skeleton.height < _SMALL_CELL * thickness(skeleton)) or recent[-1].relative < 1e-6:
+        return "the error no longer falls, as rounding has taken over"
+    earlier = records[-3 * _PATIENCE :]
+    if len(earlier) < 3 * _PATIENCE or min(record.absolute for record in earlier[1:]) < 0.9 * earlier[0].absolute:
+        return None
+    return 'the error no longer falls. Look where plot("error") shows it'
 
 
 def _next_step(step: Step, tolerance: float, max_unknowns: int | None, left: float) -> tuple[Step, float] | str:

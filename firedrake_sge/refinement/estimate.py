@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from ..body.body import Body
 from ..body.equilibrium import Equilibrium
 from ..body.loads import AppliedLoads
 from ..body.narrow_loads import missed_loads
@@ -27,6 +28,8 @@ from .target import Sighting, Target, sighting
 _OF_INITIAL_ENERGY, _OF_MOTION = 1e-10, 1e-14
 # The richer solution's iterations stop when the last few gain this share. A stress at a point needs more of them.
 _SHARE_FOR_ENERGY, _SHARE_FOR_STRESS = 0.2, 0.1
+# Of a cell's size. It stands for no length at all.
+_LEAST_LENGTH = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,12 +45,14 @@ class Estimate:
     spread: float
     shares: np.ndarray
     local: np.ndarray
+    #: The shares of a load or an eigenstrain that fell between the quadrature points. Their sum is a third part.
+    missed: np.ndarray
     sighting: Sighting | None = None
 
     @property
     def by_cell(self) -> np.ndarray:
         """Where the error arises, in any unit."""
-        return self.shares * self.spread + self.local
+        return self.shares * self.spread + self.local + self.missed
 
 
 def combined(parts: Sequence[Estimate]) -> Estimate:
@@ -58,7 +63,7 @@ def combined(parts: Sequence[Estimate]) -> Estimate:
     return Estimate(
         max(part.relative for part in parts), math.hypot(*(part.absolute for part in parts)),
         max(part.spread for part in parts), weights / (weights.sum() or 1) @ [part.shares for part in parts],
-        np.max([part.local for part in parts], axis=0),
+        np.max([part.local for part in parts], axis=0), np.max([part.missed for part in parts], axis=0),
     )  # fmt: skip
 
 
@@ -95,7 +100,12 @@ def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: Applie
     compile_together(comm, forms)
     in_cells, at_facets = (fd.assemble(form).dat.data_ro.clip(0) for form in forms[:2])
 
-    squares = in_cells * _beside_point_loads(poorer) + at_facets[:, 0]
+    placement, is_loaded = body.placement, np.zeros(len(in_cells), bool)
+    for load in (c for c in loads.layout.conditions if isinstance(c, PointForce | LineForce | PointSupport)):
+        is_loaded |= placement.ridges.cells_around(load)
+    # Where ι = 0 the energy under a point force is infinite, which has a warning of its own.
+    cells = np.flatnonzero(is_loaded)
+    squares = in_cells * _unseen(body, cells[placement.coefficients.lengths(cells) > 0]) + at_facets[:, 0]
     volume = comm.allreduce(body.placement.skeleton.volume[: len(squares)].sum())
     least = _OF_INITIAL_ENERGY * 2 * poorer.totals.initial_energy * bool(loads.eigenstrain)
     least += _OF_MOTION * fd.assemble(forms[2]) / volume ** (2 / body.mesh.geometric_dimension)
@@ -107,7 +117,8 @@ def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: Applie
         spread = math.sqrt(comm.allreduce(squares.sum())) / size if size else 0.0
     else:
         floor = math.sqrt(least / volume * max(comm.allgather(body.shear.max(initial=0))))
-        seen = sighting(target, poorer, loads.response(better), np.sqrt(at_facets[:, 1]), floor)
+        factors = _unseen(body, np.flatnonzero(is_loaded | placement.ridges.cells_at_corners()))
+        seen = sighting(target, poorer, loads.response(better), np.sqrt(at_facets[:, 1]), factors, floor)
         # A cell's error reaches the target in proportion to the error there of the dual solution.
         dual = richer.displacement(seen.force)
         resolved = resampled(dual, Lagrange(body.family.degree).space(body.mesh))
@@ -117,10 +128,9 @@ def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: Applie
         spread = comm.allreduce(parts.sum()) / size if size else 0.0
 
     missed = missed_loads(poorer.loads)
-    if worst := max(comm.allgather(missed.max(initial=0))):
-        local = np.maximum(local, missed * comm.allreduce(missed.sum()) / worst)
-    relative = float(max(spread, *comm.allgather(local.max(initial=0))))
-    return Estimate(relative, relative * size, spread, parts / (comm.allreduce(parts.sum()) or 1), local, seen)
+    relative = float(max(spread, comm.allreduce(missed.sum()), *comm.allgather(local.max(initial=0))))
+    shares = parts / (comm.allreduce(parts.sum()) or 1)
+    return Estimate(relative, relative * size, spread, shares, local, missed, seen)
 
 
 def _twice_the_energy(poorer: Equilibrium) -> float:
@@ -133,18 +143,14 @@ def _twice_the_energy(poorer: Equilibrium) -> float:
     return 2 * poorer.totals.energy
 
 
-def _beside_point_loads(poorer: Equilibrium) -> np.ndarray:
-    """For each cell, its error over the difference of the two solutions.
+def _unseen(body: Body, cells: np.ndarray) -> np.ndarray:
+    """For each cell, its error over the difference of the two solutions, if these `cells` touch a singularity.
 
-    Under a concentrated force, each factor of e in the distance holds the same energy, down to about ι. Degree k
-    resolves distances down to h / k², so the richer element sees only a little of what is missing.
+    There, each factor of e in the distance adds as much to the energy of a force, or to a corner's stress, down to
+    about ι. Degree k resolves distances down to h / k², so the richer element sees only a little of what is missing.
     """
-    placement, degree = poorer.body.placement, poorer.body.family.degree
-    factors = np.ones(placement.skeleton.cell_space.dof_dset.size)
-    for load in (c for c in poorer.loads.layout.conditions if isinstance(c, PointForce | LineForce | PointSupport)):
-        cells = np.flatnonzero(placement.ridges.cells_around(load))
-        cells = cells[placement.coefficients.lengths(cells) > 0]
-        size = np.ptp(placement.skeleton.cell_points[cells], axis=1).max(axis=1)
-        missing = np.log1p(size / (degree + 1) ** 2 / placement.coefficients.lengths(cells))
-        factors[cells] = 1 + missing / (2 * math.log1p(1 / degree))
+    skeleton, degree = body.placement.skeleton, body.family.degree
+    factors, size = np.ones(skeleton.cell_space.dof_dset.size), skeleton.longest_edges(cells)
+    length = np.maximum(body.placement.coefficients.bounding_lengths(cells), _LEAST_LENGTH * size)
+    factors[cells] += np.log1p(size / (degree + 1) ** 2 / length) / (2 * math.log1p(1 / degree))
     return factors

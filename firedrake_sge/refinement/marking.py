@@ -56,7 +56,7 @@ def marking(
     """For the error to fall to `aim`, unless the number of cells would grow by more than a factor. Collective."""
     owned, d, space = mesh.cell_set.size, mesh.geometric_dimension, fd.FunctionSpace(mesh, "DG", 0)
     nodes = space.cell_node_map().values.ravel()
-    values, local = (gather(mesh.comm, by_node[nodes]) for by_node in (estimate.shares, estimate.local))
+    values, local, missed = (gather(mesh.comm, by[nodes]) for by in (estimate.shares, estimate.local, estimate.missed))
     corners = gather(mesh.comm, corner_positions(mesh)[:owned])
     points, of_corner = np.unique(corners.reshape(-1, d), axis=0, return_inverse=True)
     vertices = of_corner.reshape(len(corners), -1)
@@ -72,6 +72,8 @@ def marking(
     at_vertices[singular] = passes
     in_star = at_vertices[vertices].max(axis=1)
     rest, must = values * (in_star == 0), (in_star > 0) | (local > _LOCAL_SHARE * aim)
+    # Until a load is found, the other errors are those of another problem, and may be of any size.
+    must |= (missed > missed.max() / 10) & (missed.sum() > _LOCAL_SHARE * min(aim, 0.1))
     falling, children = -np.sort(-rest), forecaster(mesh)
 
     def marked(share: float) -> np.ndarray:

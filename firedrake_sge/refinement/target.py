@@ -13,9 +13,10 @@ from ..body.body import Body
 from ..body.equilibrium import Equilibrium
 from ..forms.cell_terms import strain
 from ..forms.measures import measure
+from ..model.conditions import Symmetry
 from ..model.tensors import current_value, symmetric_basis, tensor_data
 from ..parallel import gather
-from ..placement import Skeleton
+from ..placement import Layout
 from ..placement.outline import Outline
 from ..placement.skeleton import format_point
 from ..results.cellwise import interpolated
@@ -70,10 +71,13 @@ class Sighting:
         return vector_of(fd.assemble(ufl.dot(self.weights, strain(fd.TestFunction(body.space))) * dx))
 
 
-def sighting(target: Target, poorer: Equilibrium, better: Response, jumps: np.ndarray, floor: float) -> Sighting:
-    """`jumps` are the stresses of the layers that each cell misses. No `size` is below the `floor`.
+def sighting(
+    target: Target, poorer: Equilibrium, better: Response, jumps: np.ndarray, factors: np.ndarray, floor: float
+) -> Sighting:
+    """By cell, `jumps` are the stresses of missed layers, and `factors` the errors over the two solutions' difference.
 
-    A cell's error is its largest anywhere, as two solutions may agree at one point by chance.
+    A cell's error is its largest anywhere, as two solutions may agree at one point by chance. No `size` is
+    below the `floor`.
     """
     body, response, comm = poorer.body, poorer.record.response, poorer.body.mesh.comm
     skeleton, geometry, order = body.placement.skeleton, Geometry(body.mesh), body.family.degree
@@ -92,12 +96,13 @@ def sighting(target: Target, poorer: Equilibrium, better: Response, jumps: np.nd
     else:
         stress, richer = stress[..., :d, :d], richer[..., :d, :d]
     sizes = np.linalg.norm(stress, axis=(2, 3))
-    errors = np.maximum(np.linalg.norm(richer - stress, axis=(2, 3)).max(axis=1), jumps)
+    errors = np.maximum(factors * np.linalg.norm(richer - stress, axis=(2, 3)).max(axis=1), jumps)
     if not isinstance(target, np.ndarray):
         nearest, size = sizes.argmax(axis=1), max(comm.allgather(sizes.max(initial=0)))
         ranks = sizes.max(axis=1)
         errors = (errors - (size - ranks) / _DOUBT).clip(0)
         counts = (errors > max(comm.allgather(errors.max(initial=0))) / 2) | (ranks == size)
+        ranks = ranks + _DOUBT * errors
     else:
         nearest = np.linalg.norm(places - target, axis=2).argmin(axis=1)
         counts = np.isin(cells, locate(geometry, target[None])[0].cell)
@@ -111,32 +116,36 @@ def sighting(target: Target, poorer: Equilibrium, better: Response, jumps: np.nd
     weights.dat.data[counts] = np.einsum("c,cij,Aij->cA", scale, directions, symmetric_basis(d))
 
     first = np.argsort(ranks)[-1:]
-    facts = [ranks[first], np.ptp(places[first], axis=1).max(axis=1), body.placement.coefficients.lengths(first)]
+    lengths = body.placement.coefficients.bounding_lengths(first)
+    facts = [ranks[first], skeleton.longest_edges(first), lengths]
     candidates = gather(comm, np.column_stack([*facts, places[first, nearest[first]]]))
     _, cell_size, length, *point = candidates[candidates[:, 0].argmax()]
     place = target if isinstance(target, np.ndarray) else np.array(point)
     return Sighting(max(size, floor), place, errors, weights, cell_size, length)
 
 
-def doubt(seen: Sighting, first: Skeleton, error: float) -> str | None:
+def doubt(seen: Sighting, first: Layout, error: float) -> str | None:
     """Why the stress may be further off than `error`, from the shape of the `first` mesh."""
-    outline, place = Outline(first, first.on_boundary), format_point(seen.point)
+    skeleton, place = first.skeleton, format_point(seen.point)
+    outline = Outline(skeleton, skeleton.on_boundary, first.covered_by(Symmetry))
     bend, width = outline.arc(seen.point)
-    if seen.length == 0 and outline.has_inner_corner(seen.point, seen.cell_size / 2, bend > 0 or first.is_curved):
+    if not seen.length and outline.has_inner_corner(seen.point, seen.cell_size / 2, bend > 0 or skeleton.is_curved):
         return unbounded(seen)
-    # Measured on holes and grooves. A material's length smooths the corners of a polygon whose sides are shorter.
-    off = bend**3 / 50 if first.is_curved else bend**2 / 8 + bend / 4 * width / (width + 4 * seen.length or 1)
+    # At a polygon's corner the stress grows as the distance to the power −bend/π, until a length smooths it.
+    corner = (1 + width / (3 * seen.length or seen.cell_size)) ** (bend / math.pi) - 1
+    off = bend**3 / 50 if skeleton.is_curved else bend**2 / 8 + corner
     if off <= error:
         return None
-    advice = "more cells along it" if first.is_curved else "second-order cells, and read_mesh(path, curved=True)"
+    advice = "more cells along it" if skeleton.is_curved else "second-order cells, and read_mesh(path, curved=True)"
     return (
         f"Near {place} the boundary bends by {math.degrees(bend):.0f}° from one facet to the next. If it stands for a "
-        f"smooth curve, the stress may be off by {100 * off:.1g} %, which no refinement mends. Use {advice}"
+        f"smooth curve, the stress may be off by about {100 * off:.1f} %, which no refinement mends. Use {advice}"
     )
 
 
 def unbounded(seen: Sighting) -> str:
     return (
         f"The stress has no bound at {format_point(seen.point)}, and grows as the mesh is refined. Give the material a "
-        "length iota, round the corner off, or take a point away from it for the target"
+        "length iota (a couple stress length is not enough), round the corner off, or take a point away from it for "
+        "the target"
     )

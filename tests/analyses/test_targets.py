@@ -24,13 +24,19 @@ MATERIAL, CANTILEVER = sge.Material(1, 1.5, 0.1), [sge.Clamped(1), sge.Traction(
         pytest.param(lambda: honesty.heated_film(3e-3), id="film"),
         pytest.param(lambda: honesty.three_point_bending("P3", 1e-5), id="point loads"),
         pytest.param(lambda: honesty.three_point_bending("HT", 1e-3), id="point loads, HT", marks=slow),
-        pytest.param(lambda: honesty.cantilever("P3", 1.5, 1e4, False), id="contrast", marks=slow),
         pytest.param(lambda: honesty.thin_part("plate", 200, 50, 1), id="plate", marks=slow),
     ],
 )
 def test_the_estimate_is_within_a_factor_of_two(case):
     claimed, true = case()
     assert 0.5 < true / claimed < 2
+
+
+@slow
+@pytest.mark.parametrize(("lmbda", "contrast"), [(1e6, 1), (1.5, 1e4)])
+def test_a_peak_is_as_good_as_claimed_in_rubber_and_beside_a_stiff_layer(lmbda, contrast):
+    claimed, true = honesty.cantilever("HT", lmbda, contrast, of_peak=True)
+    assert true < claimed <= 0.03
 
 
 def test_a_layer_that_would_take_millions_of_cells_is_not_chased():
@@ -108,6 +114,52 @@ def test_a_stress_without_bound_is_named():
     bcs = [sge.Symmetry((1, 3)), sge.Traction(2, (1, 0))]
     with pytest.warns(UserWarning, match=r"stress has no bound at \(0.5, 1\)"):
         sge.solve(notched, classical, bcs=bcs, element="P3", estimate_error=True, target="peak_stress")
+
+
+def test_a_weak_singularity_does_not_pass_on_the_first_mesh():
+    bcs, options = [sge.Pinned(1), sge.Traction(2, (1, 0))], {"element": "P3", "target": "peak_stress"}
+    found, true = (
+        sge.solve(unit_mesh(2, 4), sge.Material.from_young(1, 0.1, 1e-4), bcs=bcs, tolerance=tolerance, **options)
+        for tolerance in (0.1, 0.02)
+    )
+    assert true.peak()[0] > 2 and found.peak()[0] == pytest.approx(true.peak()[0], rel=2 * found.error)
+    with pytest.warns(UserWarning, match="stress has no bound"):
+        sge.solve(unit_mesh(2, 4), sge.Material.from_young(1, 0.1, 0), bcs=bcs, tolerance=0.1, **options)
+
+
+@slow
+def test_a_couple_stress_length_bounds_no_stress():
+    material, options = sge.Material.couple_stress(1, 0.3, 0.1), {"tolerance": 0.02, "target": "peak_stress"}
+    with pytest.warns(UserWarning, match=r"stress has no bound at \(1, 0\)"):
+        sge.solve(crack.quarter_plate(), material, bcs=honesty.FAR_LOAD, element="P3", **options)
+
+
+@slow
+def test_a_hot_spot_between_the_quadrature_points_is_found():
+    """In plane stress, a Gaussian one has the stress −E ε* / 2 at its centre."""
+    mesh, centre = unit_mesh(2, 4), (0.4, 0.43)
+    offset = fd.SpatialCoordinate(mesh) - fd.Constant(centre)
+    spot, material = fd.exp(-fd.dot(offset, offset) / 0.01**2), sge.Material.from_young(1, 0.3, 0, "stress")
+    bcs = [sge.Symmetry((1, 3)), sge.Traction(2, (1, 0))]
+    solution = sge.solve(mesh, material, bcs=bcs, eigenstrain=10 * spot, element="P3", tolerance=0.02, target=centre)
+    assert solution.stress_at(centre) == pytest.approx(np.diag([-4, -5]), abs=0.1)
+
+
+def test_a_narrow_load_is_found_for_a_distant_target():
+    mesh = fd.RectangleMesh(4, 2, 2.0, 1.0)
+    patch = fd.conditional(abs(fd.SpatialCoordinate(mesh)[0] - fd.Constant(1.6)) < fd.Constant(0.01), 50, 0)
+    bcs = [sge.Clamped(1), sge.Pressure(4, patch)]
+    solution = sge.solve(mesh, MATERIAL, bcs=bcs, element="P3", tolerance=0.05, target=(0.7, 0.1))
+    assert solution.reaction(1)[1] == pytest.approx(1, rel=0.05)
+
+
+def test_a_polygon_is_named_beside_a_mirror():
+    mesh = unit_mesh(2, 2)
+    radius, angle = (mesh.coordinates.dat.data_ro * (2, np.pi / 2) + (1, 0)).T
+    mesh.coordinates.dat.data[:] = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+    bcs = [sge.Symmetry(3), sge.Symmetry(4), sge.Pressure(1, 1)]
+    with pytest.warns(UserWarning, match="boundary bends by 45°"):
+        sge.solve(mesh, MATERIAL, bcs=bcs, element="P3", tolerance=0.05, target=(1, 0))
 
 
 def test_a_polygon_for_an_arc_is_named():
