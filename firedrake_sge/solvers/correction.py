@@ -23,8 +23,9 @@ def correct(
 ) -> tuple[PETSc.Vec, float]:  # fmt: skip
     """In place. Return the last correction, and the relative error that is left, or zero if it is below the `target`.
 
-    `solve` uses the matrix, and `defect` and `action` the form. Once rounding `is_spoilt` the matrix's softest modes,
-    plain corrections stall or diverge. But those modes are few, so GMRES soon has them.
+    `size` is that of the displacement's part. `solve` uses the matrix, and `defect` and `action` the form. If the
+    matrix `is_spoilt` in its softest modes, plain corrections stall or diverge. But those modes are few, so
+    GMRES soon has them.
     """
     last = 1.0
     for number in range(_MOST_CORRECTIONS):
@@ -32,7 +33,7 @@ def correct(
         if is_spoilt:
             correction = _gmres(lambda x: solve(action(x)), correction)
         solution += correction
-        step = size(correction) / (size(solution) or 1)
+        step = size(correction) / (solution.norm() or 1)
         gain, last = step / last, step
         if step * min(max(gain, least_gain), 1) < target:
             return correction, 0.0

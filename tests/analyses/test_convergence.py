@@ -11,6 +11,7 @@ import firedrake_sge as sge
 from firedrake_sge.benchmarks.examples import EXAMPLES
 from firedrake_sge.benchmarks.norms import measure_errors
 
+pytestmark = pytest.mark.filterwarnings('ignore:"HT" can be far')
 CLAMPED = [sge.Clamped("on_boundary")]
 MESHES = {"distorted": lambda n: distorted_mesh(2, n), "stretched": lambda n: fd.UnitSquareMesh(n, 20 * n)}
 
@@ -18,8 +19,8 @@ MESHES = {"distorted": lambda n: distorted_mesh(2, n), "stretched": lambda n: fd
 @functools.cache
 def energy_error(kind, n, number, lmbda, iota):
     example, mesh = EXAMPLES[number], MESHES[kind](n)
-    force = example.body_force(mesh, iota)
-    u = sge.solve(mesh, sge.Material(1, lmbda, iota), body_force=force, bcs=CLAMPED, solver="direct").u
+    force, material = example.body_force(mesh, iota), sge.Material(1, lmbda, iota)
+    u = sge.solve(mesh, material, body_force=force, bcs=CLAMPED, element="HT", solver="direct").u
     return measure_errors(example.displacement(mesh), u).energy(lmbda, iota, jumps=not example.classical)
 
 
