@@ -91,7 +91,7 @@ class Balance:
         """The energy is ½ a(u, u), taken of the misfit between u and the given displacements and eigenstrain."""
         self._u.assign(state.u)
         twice, initial = self._twice_the_energy(state, initial_force)
-        if has_cancelled := self.cancels(state, initial_force):
+        if has_cancelled := abs(twice) < _CANCELLED * (state.gross_work + abs(initial)):
             forms = self._terms.misfit_energy(state.u, self.dilatation(state), self.data_means)
             compile_together(self._skeleton.comm, forms)
             twice = float(sum(map(fd.assemble, forms)))

@@ -13,28 +13,21 @@ from ..body.problem import Problem
 from ..body.transfer import moved
 from ..mesh import refine
 from ..model.conditions import PointForce, PointSupport
-from ..parallel import gather
-from ..placement.slenderness import thickness
 from ..progress import logger, quietly, warn
 from ..solvers.solver import release_solvers
 from .estimate import combined, estimates, record
 from .marking import FIRST_LEFT, Marking, cells_at, error_to_aim_at, marking
 from .richer import may_iterate
-from .target import Target, doubt, unbounded
+from .stalling import Progress, stall
+from .target import Target, doubt
 
-# Refinement has stalled if this many steps have not cut the error by a tenth.
-_PATIENCE = 3
 # To stay under max_unknowns a step aims lower, but one that adds less than this share is not worth its time.
 _LEAST_GROWTH = 0.1
 # Of the tolerance. Only the last step is solved further.
-_ROUGH = 1e-3
-# Without max_unknowns, no layer is chased that would take more.
-_MANY_UNKNOWNS = 500_000
+_ROUGH, _FINEST_ROUGH = 1e-3, 1e-7
 _FAILURES = (MemoryError, np.linalg.LinAlgError, fd.ConvergenceError)
 # Of the body's size. Smaller cells have coordinates with too few digits.
 _SMALLEST_CELL = 1e-11
-# Of its thickness. Without a smaller cell, rounding is not to blame.
-_SMALL_CELL = 1e-4
 
 
 def check_targets(estimate_error: bool, tolerance: float | None, max_unknowns: int | None, target: Target) -> None:
@@ -59,9 +52,9 @@ class Step:
     def __init__(self, problem: Problem, equilibria: list[Equilibrium], target: Target = None) -> None:
         self.problem, self.equilibria, self.target, self.body = problem, equilibria, target, equilibria[0].body
         self.estimates = estimates(equilibria, problem.solver, target)
-        self.estimate = combined(self.estimates)
+        self.estimate, self.progress = combined(self.estimates), Progress(equilibria, self.estimates)
 
-    def finished(self, records: Sequence["_Record"]) -> list[Equilibrium]:
+    def finished(self, records: Sequence[Progress]) -> list[Equilibrium]:
         """Solved to the full, and with the history of these `records`."""
         found = self.equilibria
         if any(each.state.is_rough for each in found) and found[0].solver.is_released:
@@ -73,25 +66,6 @@ class Step:
                 found[k] = Equilibrium(each.loads, each.solver, state)
             record(found[k], self.estimates[k], [(past.unknowns, past.errors[k]) for past in records])
         return found
-
-
-class _Record:
-    """What is kept of a step, whose fields would fill the memory."""
-
-    def __init__(self, step: Step) -> None:
-        estimate, placement = step.estimate, step.body.placement
-        self.unknowns, self.errors = step.body.unknowns, [each.relative for each in step.estimates]
-        self.relative, self.absolute = estimate.relative, estimate.absolute
-        self.size = estimate.sighting.size if estimate.sighting else sum(e.totals.energy for e in step.equilibria)
-        skeleton, worst = placement.skeleton, np.argsort(estimate.by_cell)[-1:]
-        lengths = placement.coefficients.lengths(worst)
-        coarseness = skeleton.volume[worst] ** (1 / skeleton.dimension) / np.where(lengths == 0, np.inf, lengths)
-        candidates = gather(skeleton.comm, np.column_stack([estimate.by_cell[worst], coarseness]))
-        #: The size of the cell with the most error, over the material's length. Zero if there is none.
-        self.coarseness = float(candidates[candidates[:, 0].argmax(), 1])
-        if (seen := estimate.sighting) and not seen.length:
-            self.coarseness = 0.0
-        self.seeks_a_load = skeleton.comm.allreduce(estimate.missed.sum()) > min(self.relative, 1) / 2
 
 
 def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | None, target: Target) -> list[Equilibrium]:
@@ -108,7 +82,7 @@ def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | Non
         supports, complaint = [at for at, _ in found[0].record.point_reactions], None
         del found  # Refinement keeps the best step alone.
         if tolerance is None:
-            best, records = steps[0], [_Record(steps[0])]
+            best, records = steps[0], [steps[0].progress]
         else:
             best, records, complaint = _refine_until(steps.pop(), tolerance, max_unknowns)
         found = best.finished(records)
@@ -124,20 +98,21 @@ def estimated(problem: Problem, tolerance: float | None, max_unknowns: int | Non
     return found
 
 
-def _refine_until(step: Step, tolerance: float, max_unknowns: int | None) -> tuple[Step, list[_Record], str | None]:
+def _refine_until(step: Step, tolerance: float, max_unknowns: int | None) -> tuple[Step, list[Progress], str | None]:
     """The step with the least error, the history up to it, and why it is not good enough."""
-    records: list[_Record] = []
+    records: list[Progress] = []
     best, count, left = step, 1, FIRST_LEFT
     step.problem = _with_exact_points(step)
     while True:
-        records.append(last := _Record(step))
+        records.append(last := step.progress)
         if step.body.mesh.comm.rank == 0:
             logger.info(f"Step {len(records)}: {last.unknowns:,} unknowns, estimated error {_percent(last.relative)}")
         if last.relative <= min(record.relative for record in records):
             best, count = step, len(records)
         if last.relative <= tolerance:
             return best, records, None
-        outcome = _stall(records, step, max_unknowns) or _next_step(step, tolerance, max_unknowns, left)
+        cause = stall(records, step.estimate.sighting, step.body.placement.skeleton, max_unknowns)
+        outcome = cause or _next_step(step, tolerance, max_unknowns, left)
         if isinstance(outcome, str):
             return best, records[:count], (
                 f"Refinement stopped at an estimated error of {_percent(best.estimate.relative)}, with "
@@ -156,41 +131,6 @@ def _with_exact_points(step: Step) -> Problem:
 
 def _percent(share: float) -> str:
     return f"{100 * share:.3g} %"
-
-
-def _stall(records: list[_Record], step: Step, max_unknowns: int | None) -> str | None:
-    """Why further steps would not help. Until the cells resolve a layer, the error does stand still."""
-    recent = records[-_PATIENCE - 1 :]
-    if len(recent) <= _PATIENCE or min(record.absolute for record in recent[1:]) < 0.9 * recent[0].absolute:
-        return None
-    if any(record.seeks_a_load for record in recent):
-        return None
-    if max(record.coarseness for record in recent) > 0.1:
-        # A layer along a side doubles its cells with each halving, where a corner only adds a few.
-        growth = (recent[-1].unknowns - recent[-2].unknowns) / (recent[-2].unknowns - recent[-3].unknowns)
-        needed = recent[-1].unknowns * min(growth, 4) ** math.log2(max(recent[-1].coarseness, 1))
-        if growth < 1.5 or needed < (max_unknowns or _MANY_UNKNOWNS):
-            return None
-        return (
-            f"a layer of width iota would take over {needed:.0e} unknowns in cells of this shape. Mesh it with flat "
-            'cells that grow from about iota, where plot("error") shows it, or allow that many with max_unknowns'
-        )
-    gains = np.diff([record.size for record in recent])
-    if step.estimate.sighting and gains.sum() > max(0.003 * recent[-1].size, np.abs(gains).sum() / 2):
-        return "the" + unbounded(step.estimate.sighting).removeprefix("The")
-    has_grown = (gains > 0).all() and gains.sum() > recent[-1].absolute ** 2 / 10 and recent[-1].relative > 1e-4
-    if has_grown and not step.estimate.sighting:
-        return (
-            "the energy grows with each step, so the problem seems to have no finite energy. Look for a point load, a "
-            'jump in the given displacements, or a hinge, where plot("error") shows it'
-        )
-    skeleton = step.body.placement.skeleton
-    if skeleton.anywhere(skeleton.height < _SMALL_CELL * thickness(skeleton)) or recent[-1].relative < 1e-6:
-        return "the error no longer falls, as rounding has taken over"
-    earlier = records[-3 * _PATIENCE :]
-    if len(earlier) < 3 * _PATIENCE or min(record.absolute for record in earlier[1:]) < 0.9 * earlier[0].absolute:
-        return None
-    return 'the error no longer falls. Look where plot("error") shows it'
 
 
 def _next_step(step: Step, tolerance: float, max_unknowns: int | None, left: float) -> tuple[Step, float] | str:
@@ -217,10 +157,11 @@ def _next_step(step: Step, tolerance: float, max_unknowns: int | None, left: flo
     if unknowns < (1 + _LEAST_GROWTH) * step.body.unknowns and room < 1 + 2 * _LEAST_GROWTH:
         return f"the next mesh would gain little, as max_unknowns is {max_unknowns:,.0f}"
     # A full solve of the richer element frees the solver that would finish a rough one.
-    accuracy = _ROUGH * tolerance if may_iterate(step.body) else None
+    accuracy = max(_ROUGH * tolerance, _FINEST_ROUGH) if may_iterate(step.body) else None
     try:
         with quietly():
-            following = Step(problem, problem.solve(False, True, True, moved_starts, accuracy), step.target)
+            found = problem.solve(False, for_refinement=True, keep_solver=True, starts=moved_starts, accuracy=accuracy)
+            following = Step(problem, found, step.target)
     except MemoryError as error:
         return f"the next mesh does not fit in memory. {error}"
     except np.linalg.LinAlgError:
