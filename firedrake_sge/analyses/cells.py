@@ -18,7 +18,7 @@ from ..model.tensors import PAIRS, symmetric_basis
 from ..parallel import anywhere
 from ..placement import Conditions, Materials, Skeleton
 from ..placement.coefficients import Coefficients
-from ..placement.skeleton import format_point
+from ..placement.skeleton import check_mesh, format_point
 from ..results.geometry import Geometry
 from ..results.series import UnitCell
 from .static import checked_problem, equilibria
@@ -55,6 +55,8 @@ def unit_cell(
     for condition in as_conditions(bcs):
         if not isinstance(condition, Floating):
             raise ValueError(f"unit_cell takes no {condition}: the mean strain is its only load, and pores are free")
+    check_mesh(mesh)
+    volume = _volume(unfolded(mesh))
     problem = checked_problem(mesh, material, [Floating()], {}, element, scheme)
     if annotate_tape():
         raise NotImplementedError(
@@ -67,7 +69,6 @@ def unit_cell(
     names = [f"{i + 1}{j + 1}" for i, j in PAIRS[mesh.geometric_dimension]]
     cases = {name: LoadCase(eigenstrain=-size * unit) for name, size, unit in zip(names, lengths, basis, strict=True)}
     with announcing(mesh.comm):
-        volume = _volume(unfolded(mesh))
         _require_compressible(mesh, material)
         found = equilibria(problem.on(mesh, problem.given._replace(cases=cases)), False, tolerance, max_unknowns)
         stiffness = np.transpose([lengths * _total_stress(each) / volume for each in found])

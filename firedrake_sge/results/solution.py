@@ -140,7 +140,8 @@ class Solution:
             raise ValueError(f"The solve had no PointSupport at {wanted}. {others}")
         # Of several supports at one vertex, those that hold an axis have equal forces along it, and the others none.
         along_axes = forces.sum(axis=0) / np.count_nonzero(forces, axis=0).clip(1)
-        return [(wanted, np.isin((0, 1), where.axes) * along_axes)]
+        along_axes[np.setdiff1d((0, 1), where.axes)] = 0
+        return [(wanted, along_axes)]
 
     def at(self, points: ArrayLike) -> np.ndarray:
         """The displacement at `points`, one row a point.

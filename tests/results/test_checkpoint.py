@@ -108,8 +108,8 @@ def test_lack_of_room_is_a_plain_error(saved):
 
 def test_later_version(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["firedrake_sge"] = json.dumps({"version": 4})
-    with pytest.raises(ValueError, match="saved.h5.*format version 4.*upgrade"):
+        file.attrs["firedrake_sge"] = json.dumps({"version": 99})
+    with pytest.raises(ValueError, match="saved.h5.*format version 99.*upgrade"):
         load(saved)
 
 
