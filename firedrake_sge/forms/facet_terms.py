@@ -76,7 +76,8 @@ class FacetTerms:
 
     def interior(self, u: Expr, v: Expr, by_normal: bool = False) -> ufl.Form:
         """A continuous field's gradient jumps in ∂ₙu alone. Matrices use that; for vectors it compiles slowly."""
-        by_normal = not self.by_means and (by_normal or bool(ufl.algorithms.extract_arguments(u)))
+        is_continuous = all(element in ufl.H1 for w in (u, v) for element in ufl.algorithms.extract_elements(w))
+        by_normal = is_continuous and (by_normal or bool(ufl.algorithms.extract_arguments(u)))
         n = ufl.FacetNormal(self._mesh)("+")
         jump_u, jump_v = (ufl.dot(ufl.jump(ufl.grad(w)), n) if by_normal else ufl.jump(self._trace(w)) for w in (u, v))
         flux_u, flux_v = (self._flux(w, "+", by_normal) + self._flux(w, "-", by_normal) for w in (u, v))
