@@ -41,7 +41,7 @@ class HoleCase(NamedTuple):
         outer = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh))
         outer.dat.data[:] = exact.displacement(outer.dat.data_ro)
         material = sge.Material.from_young(exact.E, exact.nu, self.iota, plane="stress")
-        solution = sge.solve(mesh, material, bcs=[sge.Pinned(1, outer)], solver=solver)
+        solution = sge.solve(mesh, material, bcs=[sge.Pinned(1, outer)], element="HT", solver=solver)
 
         # The turn keeps the points off the edges, where the fields jump.
         theta = 2 * np.pi * (np.arange(144) + 0.37) / 144
