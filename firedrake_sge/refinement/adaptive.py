@@ -18,7 +18,7 @@ from ..solvers.solver import release_solvers
 from .estimate import combined, estimates, record
 from .marking import FIRST_LEFT, Marking, cells_at, error_to_aim_at, marking
 from .richer import may_iterate
-from .stalling import Progress, stall
+from .stalling import Progress, out_of_reach, stall
 from .target import Target, doubt
 
 # To stay under max_unknowns a step aims lower, but one that adds less than this share is not worth its time.
@@ -112,6 +112,7 @@ def _refine_until(step: Step, tolerance: float, max_unknowns: int | None) -> tup
         if last.relative <= tolerance:
             return best, records, None
         cause = stall(records, step.estimate.sighting, step.body.placement.skeleton, max_unknowns)
+        cause = cause or (None if max_unknowns else out_of_reach(records, tolerance))
         outcome = cause or _next_step(step, tolerance, max_unknowns, left)
         if isinstance(outcome, str):
             return best, records[:count], (

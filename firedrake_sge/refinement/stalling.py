@@ -16,6 +16,7 @@ from .target import Sighting, unbounded
 _PATIENCE = 3
 # Without max_unknowns, no layer is chased that would take more.
 _MANY_UNKNOWNS = 500_000
+_HOPELESS_UNKNOWNS = 1e8
 # Of the body's thickness. Without a smaller cell, rounding is not to blame.
 _SMALL_CELL = 1e-4
 
@@ -37,6 +38,19 @@ class Progress:
         if (seen := estimate.sighting) and not seen.length:
             self.coarseness = 0.0
         self.seeks_a_load = skeleton.comm.allreduce(estimate.missed.sum()) > min(self.relative, 1) / 2
+
+
+def out_of_reach(records: list[Progress], tolerance: float) -> str | None:
+    """For a run with no limit of its own, which would go on until the memory is full."""
+    last, recent = records[-1], records[-_PATIENCE - 1 :]
+    if len(recent) <= _PATIENCE or last.unknowns < _MANY_UNKNOWNS / 10:
+        return None
+    rate = math.log(recent[0].relative / last.relative) / math.log(last.unknowns / recent[0].unknowns)
+    # A slower rate is that of a layer or a singularity that is not yet resolved, and will rise.
+    needed = last.unknowns * (last.relative / tolerance) ** (1 / max(rate, 1))
+    if needed < _HOPELESS_UNKNOWNS:
+        return None
+    return f"it is out of reach, as it would take {needed:.0e} unknowns or more. To go further, give max_unknowns"
 
 
 def stall(records: list[Progress], seen: Sighting | None, skeleton: Skeleton, max_unknowns: int | None) -> str | None:

@@ -13,7 +13,7 @@ from firedrake_sge.benchmarks import crack, disk
 from firedrake_sge.benchmarks.effectivity import effectivities
 from firedrake_sge.benchmarks.examples import EXAMPLES
 from firedrake_sge.benchmarks.norms import measure_errors
-from firedrake_sge.refinement import adaptive
+from firedrake_sge.refinement import adaptive, stalling
 
 ELEMENTS = pytest.mark.parametrize("element", ["HT", "P3"])
 LMBDAS = pytest.mark.parametrize("lmbda", [1, pytest.param(1e6, marks=pytest.mark.slow)])
@@ -58,8 +58,8 @@ def test_the_estimate_on_the_crack(lmbda):
 
 
 @pytest.mark.slow
-def test_a_tolerance_beyond_rounding_ends_with_a_good_answer():
-    with pytest.warns(UserWarning, match="stopped at an estimated error of .* rounding"):
+def test_a_tolerance_out_of_reach_ends_with_a_good_answer():
+    with pytest.warns(UserWarning, match="stopped at an estimated error of .* out of reach"):
         solution = sge.solve(crack.quarter_plate(), crack.MATERIAL, bcs=crack.BCS, element="P3", tolerance=1e-9)
     tip_stress, opening = crack.errors(solution)
     assert abs(tip_stress) < 0.01 and abs(opening) < 0.002 and solution.error < 0.005
@@ -102,6 +102,13 @@ def test_refinement_stops_at_the_memory_limit(monkeypatch):
     with pytest.warns(UserWarning, match="does not fit in memory"):
         solution = sge.solve(unit_mesh(2, 2), sge.Material(1, 1, 0.1), bcs=CANTILEVER, element="P3", tolerance=1e-6)
     assert solution.mesh.num_cells() <= 20
+
+
+def test_a_tolerance_out_of_reach_is_not_chased(monkeypatch):
+    monkeypatch.setattr(stalling, "_MANY_UNKNOWNS", 10_000)
+    with pytest.warns(UserWarning, match="out of reach, as it would take"):
+        solution = sge.solve(unit_mesh(2, 2), sge.Material(1, 1, 0.1), bcs=CANTILEVER, element="P3", tolerance=1e-9)
+    assert solution.history[-1][0] < 20_000
 
 
 @pytest.mark.filterwarnings("ignore:PointForce")
