@@ -16,7 +16,7 @@ from .thin import ThinPart
 Errors = tuple[float, float]
 HOLE_FACTOR = 2.8721
 FAR_LOAD = (sge.Symmetry(("left", "ligament")), sge.Traction("top", (0, 1)))
-# A notch at the side and a hole on the axis, whose peaks differ by 3 %.
+# A notch at the side and a hole on the axis, whose peaks differ by 3.5 %.
 NOTCHES = [(10.0, 0.0, 1.0), (0.0, 8.0, 0.92)]
 
 
