@@ -106,5 +106,6 @@ def _total_stress(solved: Equilibrium) -> np.ndarray:
     """Its integral over the cell, as a Mandel vector."""
     loads, state = solved.loads, solved.state
     assert loads.terms.eigenstrain is not None
-    form = stress_integrals(solved.body.terms, state.u, loads.terms.eigenstrain.strain, loads.balance.dilatation(state))
+    dilatation = solved.body.dilatation(state, loads.terms)
+    form = stress_integrals(solved.body.terms, state.u, loads.terms.eigenstrain.strain, dilatation)
     return solved.body.mesh.comm.allreduce(fd.assemble(form).dat.data_ro.sum(axis=0))

@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 from ..compilation import compile_together
 from ..forms.load_terms import LoadTerms
 from ..model.conditions import PointSupport
-from ..model.tensors import Expr, contract, spins
+from ..model.tensors import contract, spins
 from ..placement import Kind
 from ..solvers import State
 from .body import Body
@@ -30,6 +30,10 @@ class Totals:
     reactions: Reactions
     point_reactions: dict[PointSupport, np.ndarray]
     has_cancelled: bool
+
+
+def _has_cancelled(state: State, twice: float, initial: float, share: float = _CANCELLED) -> bool:
+    return abs(twice) < share * (state.gross_work + abs(initial))
 
 
 class Balance:
@@ -68,12 +72,6 @@ class Balance:
             integrals = sum(fd.assemble(form).dat.data_ro[facets] for form in self._mean_forms)
             self.data_means.dat.data[facets] = integrals / self._skeleton.area[rows, None]
 
-    def dilatation(self, state: State) -> Expr:
-        """What a large λ multiplies."""
-        if state.p is None:
-            return self._terms.elastic_dilatation(state.u)
-        return state.p / self._skeleton.cell_field(self._body.pressure_scale)
-
     def _twice_the_energy(self, state: State, initial_force: PETSc.Vec) -> tuple[float, float]:
         """From the work of the forces, and what it would be if u were zero."""
         self.find_data_means()
@@ -83,16 +81,15 @@ class Balance:
 
     def cancels(self, state: State, initial_force: PETSc.Vec, accuracy: float | None = None) -> bool:
         """Whether the work of the forces is a poor measure of the energy, as the data mostly move or swell the body."""
-        twice, initial = self._twice_the_energy(state, initial_force)
         share = accuracy if accuracy and state.is_rough else _CANCELLED
-        return abs(twice) < share * (state.gross_work + abs(initial))
+        return _has_cancelled(state, *self._twice_the_energy(state, initial_force), share)
 
     def of(self, state: State, initial_force: PETSc.Vec) -> Totals:
         """The energy is ½ a(u, u), taken of the misfit between u and the given displacements and eigenstrain."""
         self._u.assign(state.u)
         twice, initial = self._twice_the_energy(state, initial_force)
-        if has_cancelled := abs(twice) < _CANCELLED * (state.gross_work + abs(initial)):
-            forms = self._terms.misfit_energy(state.u, self.dilatation(state), self.data_means)
+        if has_cancelled := _has_cancelled(state, twice, initial):
+            forms = self._terms.misfit_energy(state.u, self._body.dilatation(state, self._terms), self.data_means)
             compile_together(self._skeleton.comm, forms)
             twice = float(sum(map(fd.assemble, forms)))
         points, residual = self._body.constraints.points, state.residual.dat.data_ro.ravel()

@@ -9,7 +9,7 @@ import ufl
 from ..forms.loads import concentrated_work
 from ..forms.measures import measure
 from ..model.conditions import Load, Pinned, PointSupport, SurfaceCondition, Symmetry
-from ..model.tensors import symmetric_basis
+from ..model.law import bending_stiffness
 from ..parallel import gather
 from ..placement import Layout, Placement
 from ..placement.boundary_data import uniform_value
@@ -27,8 +27,7 @@ _ANGLES = np.array([0.3, 1.1, 1.9, 2.6])
 
 def _unresisted(tables: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """The projectors on the displacements that store no gradient energy when they bend along these directions."""
-    bending = np.einsum("Aij,rj,rk->rAki", symmetric_basis(directions.shape[1]), directions, directions)
-    squares, modes = np.linalg.eigh(np.einsum("rAki,rAkBl,rBlj->rij", bending, tables, bending, optimize=True))
+    squares, modes = np.linalg.eigh(bending_stiffness(tables, directions))
     is_null = squares <= 1e-10 * np.abs(tables).max(axis=(1, 2, 3, 4))[:, None]
     return np.einsum("ria,ra,rja->rij", modes, is_null, modes)
 
@@ -101,8 +100,8 @@ def warn_of_sinking(placement: Placement, reactions: dict[PointSupport, np.ndarr
 
 def check_supports(placement: Placement, layout: Layout) -> None:
     skeleton = placement.skeleton
-    for pin in layout.partial_pins if not skeleton.is_curved and is_thin(skeleton) else []:
-        if Outline(skeleton, layout.rows[pin], layout.covered_by(Symmetry)).arc()[0]:
+    for pin in [] if skeleton.is_curved else layout.partial_pins:
+        if is_thin(skeleton) and Outline(skeleton, layout.rows[pin], layout.covered_by(Symmetry)).arc()[0]:
             warn(
                 f"{pin} lies on a polygon. If that stands for a curve, its corners hold a thin part far more stiffly "
                 "than the curve would. Use second-order cells, and read_mesh(path, curved=True)"

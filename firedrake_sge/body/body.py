@@ -10,6 +10,7 @@ import ufl
 from ..compilation import compile_together
 from ..families import Family
 from ..forms.discretisation import Discretisation
+from ..forms.load_terms import LoadTerms
 from ..model.scheme import Scheme
 from ..model.tensors import Expr, as_ufl
 from ..parallel import gather
@@ -127,3 +128,9 @@ class Body:
         state = solver.solve(self.floating.relieved(loading), rounding_limit)
         self.floating.remove_motion(state.u)
         return state
+
+    def dilatation(self, state: State, loads: LoadTerms) -> Expr:
+        """What a large λ multiplies."""
+        if state.p is None:
+            return loads.elastic_dilatation(state.u)
+        return state.p / self.placement.skeleton.cell_field(self.pressure_scale)

@@ -21,6 +21,12 @@ def _mindlin_tables() -> np.ndarray:
     return (energies + energies.transpose(0, 2, 1)).reshape(5, 6, 3, 6, 3)
 
 
+def bending_stiffness(tables: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """For each D and each direction, the matrix of the gradient energy of displacements that bend along it."""
+    bending = np.einsum("Aij,rj,rk->rAki", symmetric_basis(directions.shape[1]), directions, directions)
+    return np.einsum("rAki,rAkBl,rBlj->rij", bending, tables, bending, optimize=True)
+
+
 @dataclass(frozen=True)
 class Moduli:
     """A material's coefficients: all numbers, or all UFL.

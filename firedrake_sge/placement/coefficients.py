@@ -10,9 +10,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ..model.definiteness import check_gradient, check_lame, check_length, check_mindlin, check_stiffness
-from ..model.law import INCOMPRESSIBLE, Law, Moduli, Split
+from ..model.law import INCOMPRESSIBLE, Law, Moduli, Split, bending_stiffness
 from ..model.materials import Material
-from ..model.tensors import Expr, Tensor, current_value, symmetric_basis
+from ..model.tensors import Expr, Tensor, current_value
 from ..parallel import together
 from .regions import Regions
 
@@ -132,10 +132,8 @@ class Coefficients:
 
     def bounding_lengths(self, cells: np.ndarray) -> np.ndarray:
         """The same, or zero where the strain can vary along a line at no cost, as in a couple stress material."""
-        d, tables = self._dimension, self.visible_tables(cells)[1]
-        direction = np.array([2.0, 3.0, 6.0])[:d]
-        bending = np.einsum("Aij,j,k->Aki", symmetric_basis(d), direction, direction)
-        moduli = np.linalg.eigvalsh(np.einsum("Aki,cAkBl,Blj->cij", bending, tables, bending, optimize=True))
+        directions = np.tile([2.0, 3.0, 6.0][: self._dimension], (len(cells), 1))
+        moduli = np.linalg.eigvalsh(bending_stiffness(self.visible_tables(cells)[1], directions))
         return self.lengths(cells) * (moduli[:, 0] > 1e-10 * moduli[:, -1])
 
     def sizes(self, cells: np.ndarray) -> np.ndarray:

@@ -70,6 +70,7 @@ class Ridges:
 
         self._ridge = group_numbers(self._everywhere(key[keep]))
         self._kind = self._everywhere(kinds[rows])
+        self._takes_loads = np.isin(self._kind, (Kind.FREE, *_SLIDING))
         self._is_source = np.isin(self._kind, _SOURCES) | self._everywhere(is_uneven[rows])
         self._normal, self._conormal = self._everywhere(normal), self._everywhere(conormal)
         self._ends = self._find_ends(sense)
@@ -174,8 +175,7 @@ class Ridges:
         return self._field(np.stack([self._normal[ends], multiples[:, :, None] * self._conormal[ends]], axis=2))
 
     def _shares(self, load: Concentrated) -> np.ndarray:
-        on_boundary = np.isin(self._kind, (Kind.FREE, *_SLIDING))
-        loaded = np.isin(self._ridge, self._locate(load, on_boundary))
+        on_boundary, loaded = self._takes_loads, np.isin(self._ridge, self._locate(load))
         if (loaded & (self._kind == Kind.HELD)).any():
             raise ValueError(f"{load} acts on a clamped or pinned boundary, where it would have no effect")
         shares = self._share * (loaded & on_boundary)
@@ -206,7 +206,7 @@ class Ridges:
         return np.isin(numbers[: self._skeleton.cell_space.dof_dset.size], around)
 
     def cells_around(self, load: Concentrated) -> np.ndarray:
-        return self._cells_at(self._locate(load, np.isin(self._kind, (Kind.FREE, *_SLIDING))))
+        return self._cells_at(self._locate(load))
 
     def cells_at_corners(self) -> np.ndarray:
         """Where a classical stress may have no bound: at inner corners, and where a support or an interface ends."""
@@ -221,11 +221,12 @@ class Ridges:
 
     def vertex_of(self, load: PointForce | PointSupport) -> tuple[float, float]:
         """The one that its point stands for."""
-        ridge = self._locate(load, np.isin(self._kind, (Kind.FREE, *_SLIDING)))
+        ridge = self._locate(load)
         points = self._everywhere(self._points[:, 0])[self._ridge == ridge]
         return tuple(points[np.linalg.norm(points - load.at, axis=1).argmin()].tolist())
 
-    def _locate(self, load: Concentrated, on_boundary: np.ndarray) -> np.ndarray:
+    def _locate(self, load: Concentrated) -> np.ndarray:
+        on_boundary = self._takes_loads
         if isinstance(load, LineForce):
             first, second = (self._everywhere(self._layout.select(where)[self._rows]) for where in load.between)
             ridges = np.intersect1d(self._ridge[first & ~second], self._ridge[second & ~first])

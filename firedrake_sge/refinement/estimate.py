@@ -17,8 +17,8 @@ from ..families import Lagrange
 from ..forms.error_norms import energy_density, layers, stress_energy
 from ..forms.measures import measure
 from ..mesh.cellwise import resampled
-from ..model.conditions import LineForce, PointForce, PointSupport
 from ..model.tensors import PAIRS
+from ..placement.ridges import Concentrated
 from ..solvers import State
 from .richer import Richer
 from .target import Sighting, Target, sighting
@@ -86,7 +86,7 @@ def record(equilibrium: Equilibrium, estimate: Estimate, history: Sequence[tuple
 
 def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: AppliedLoads, better: State) -> Estimate:
     body, state, terms, comm = poorer.body, poorer.state, richer.body.terms, poorer.body.mesh.comm
-    dilatations = poorer.loads.balance.dilatation(state), loads.balance.dilatation(better)
+    dilatations = body.dilatation(state, poorer.loads.terms), richer.body.dilatation(better, loads.terms)
     difference = better.u - state.u
     if body.family.is_continuous:
         difference = resampled(state.u, richer.body.space)
@@ -101,7 +101,7 @@ def _estimate(richer: Richer, target: Target, poorer: Equilibrium, loads: Applie
     in_cells, at_facets = (fd.assemble(form).dat.data_ro.clip(0) for form in forms[:2])
 
     placement, is_loaded = body.placement, np.zeros(len(in_cells), bool)
-    for load in (c for c in loads.layout.conditions if isinstance(c, PointForce | LineForce | PointSupport)):
+    for load in (c for c in loads.layout.conditions if isinstance(c, Concentrated)):
         is_loaded |= placement.ridges.cells_around(load)
     # Where ι = 0 the energy under a point force is infinite, which has a warning of its own.
     cells = np.flatnonzero(is_loaded)
