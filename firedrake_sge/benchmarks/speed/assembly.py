@@ -16,6 +16,8 @@ from firedrake_sge.benchmarks.examples import EXAMPLES
 from firedrake_sge.benchmarks.processes import in_new_process
 from firedrake_sge.benchmarks.reports import write_table
 from firedrake_sge.benchmarks.speed.baseline import P3
+from firedrake_sge.benchmarks.thin import ThinPart
+from firedrake_sge.benchmarks.timing import least_seconds
 
 _MODES = ("spectral", "vanilla")
 _LMBDA, _IOTA, _PENALTY = 1.0, 0.1, 16.0
@@ -31,16 +33,10 @@ def _form(mesh: fd.MeshGeometry, clamped: int | str = "on_boundary") -> ufl.Form
     return sge.bilinear_form(fd.TrialFunction(V), fd.TestFunction(V), _MATERIALS["HT"], bcs=[sge.Clamped(clamped)])
 
 
-def _warm_seconds(form: ufl.Form, **options: object) -> float:
-    """The least CPU time of three assemblies into a matrix that exists."""
+def _reassembly(form: ufl.Form, **options: object) -> Callable[[], None]:
+    """An assembly into a matrix that exists."""
     matrix = fd.assemble(form, **options)
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        fd.assemble(form, tensor=matrix, **options)
-        matrix.petscmat.assemble()
-        times.append(time.process_time() - start)
-    return min(times)
+    return lambda: fd.assemble(form, tensor=matrix, **options).petscmat.assemble()
 
 
 def _first_solve(dim: int, kind: str) -> dict:
@@ -50,6 +46,14 @@ def _first_solve(dim: int, kind: str) -> dict:
         P3.solve(mesh, _LMBDA, _IOTA, fd.Constant(load), _PENALTY, kind)
     else:
         sge.solve(mesh, _MATERIALS[kind], body_force=load, bcs=[sge.Clamped("on_boundary")])
+    return _spent(start)
+
+
+def _first_slender_solve(dim: int) -> dict:
+    """One small solve that needs defect correction."""
+    part = ThinPart("strip" if dim == 2 else "beam", slenderness=200, aspect=20, layers=1)
+    mesh, start = part.mesh(), time.perf_counter()
+    part.solve(mesh, element="HT")
     return _spent(start)
 
 
@@ -85,7 +89,8 @@ def _cost_per_cell(n: int) -> dict:
     form, before = _form(mesh), psutil.Process().memory_info().rss
     matrix = fd.assemble(form)
     resident = psutil.Process().memory_info().rss - before
-    totals = {"ms": 1e3 * _warm_seconds(form), "kB": resident / 1e3, "nonzeros": matrix.petscmat.getInfo()["nz_used"]}
+    (seconds,) = least_seconds([_reassembly(form)], 3)
+    totals = {"ms": 1e3 * seconds, "kB": resident / 1e3, "nonzeros": matrix.petscmat.getInfo()["nz_used"]}
     return {f"{name} a cell": total / mesh.num_cells() for name, total in totals.items()}
 
 
@@ -99,9 +104,13 @@ def warm_assembly() -> Iterator[dict]:
     for dim, n in ((2, 64), (3, 6)):
         mesh = _box(dim, n)
         rival = P3.bilinear_form(P3.space(mesh), _LMBDA, _IOTA, _PENALTY)
-        baseline = {mode: _warm_seconds(rival, form_compiler_parameters={"mode": mode}) for mode in _MODES}
-        for boundary, form in {"clamped": _form(mesh), "one side clamped, the rest free": _form(mesh, 1)}.items():
-            seconds = _warm_seconds(form)
+        ours = {"clamped": _form(mesh), "one side clamped, the rest free": _form(mesh, 1)}
+        jobs = {mode: _reassembly(rival, form_compiler_parameters={"mode": mode}) for mode in _MODES}
+        jobs |= {boundary: _reassembly(form) for boundary, form in ours.items()}
+        times = dict(zip(jobs, least_seconds(list(jobs.values()), 7), strict=True))
+        baseline = {mode: times[mode] for mode in _MODES}
+        for boundary in ours:
+            seconds = times[boundary]
             yield {
                 "dim": dim, "n": n, "boundary": boundary, "HT": seconds,
                 **{f"P3 {mode}": value for mode, value in baseline.items()},
@@ -119,10 +128,11 @@ def first_solve() -> Iterator[dict]:
             new_files = set(Path(cache).rglob("*")) - files
             baseline = {m: _with_cache(f"{cache}/{m}", _first_solve, dim, m)["seconds"] for m in _MODES}
             mindlin = _with_cache(f"{cache}/Mindlin", _first_solve, dim, "Mindlin")["seconds"]
+            slender = _with_cache(f"{cache}/slender", _first_slender_solve, dim)["seconds"]
         yield {
             "dim": dim, "HT": first["seconds"], **{f"P3 {mode}": value for mode, value in baseline.items()},
             "ratio to the faster": first["seconds"] / min(baseline.values()), "HT peak GB": first["GB"],
-            "Mindlin over HT": mindlin / first["seconds"], "HT again": second["seconds"],
+            "Mindlin": mindlin, "slender": slender, "HT again": second["seconds"],
             "files compiled again": len(new_files),
         }  # fmt: skip
 

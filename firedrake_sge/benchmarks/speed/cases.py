@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import firedrake as fd
@@ -14,20 +14,15 @@ from firedrake_sge.benchmarks.arguments import parse, parser_for
 from firedrake_sge.benchmarks.bracket import BCS, bracket
 from firedrake_sge.benchmarks.cells import porous_cell
 from firedrake_sge.benchmarks.reports import Row, write_table
+from firedrake_sge.benchmarks.timing import least_seconds
 from firedrake_sge.families import named_family
 from firedrake_sge.progress import logger
 
 MATERIAL = sge.Material(1, 1.5, 0.1)
 # Gmsh's sizes for some 20,000 unknowns.
 CELL_SIZES, BRACKET_SIZES = {"HT": 0.2, "P3": 0.16}, {"HT": 0.38, "P3": 0.3}
-
-
-def _seconds(job: Callable[[fd.MeshGeometry], object], make_mesh: Callable[[], fd.MeshGeometry]) -> float:
-    """The second of two runs, as the first compiles. Each has a new mesh, which has kept no space or sparsity."""
-    job(make_mesh())
-    mesh, start = make_mesh(), time.process_time()
-    job(mesh)
-    return time.process_time() - start
+# The first may compile. Each run has a new mesh, which has kept no space or sparsity.
+_ROUNDS = 3
 
 
 def _row(name: str, element: str, unknowns: int, one: float, many: float) -> Row:
@@ -36,7 +31,7 @@ def _row(name: str, element: str, unknowns: int, one: float, many: float) -> Row
 
 
 def _gradient(element: str) -> Row:
-    """The second of two, again."""
+    """The second of two runs, as the first compiles."""
     for _ in range(2):
         mesh = bracket(BRACKET_SIZES[element])
         iota = fd.Function(fd.FunctionSpace(mesh, "R", 0), val=0.1)
@@ -56,14 +51,14 @@ def rows(element: str) -> Iterator[Row]:
     plain = partial(sge.solve, material=MATERIAL, bcs=sge.Floating(), eigenstrain=stretch, element=element)
     whole = partial(sge.unit_cell, material=MATERIAL, element=element)
     unknowns = named_family(element, mesh := cell()).space(mesh).dim()
-    yield _row("six strains of a cell", element, unknowns, _seconds(plain, cell), _seconds(whole, cell))
+    yield _row("six strains of a cell", element, unknowns, *least_seconds([plain, whole], _ROUNDS, cell))
 
     part, forces = partial(bracket, BRACKET_SIZES[element]), np.random.default_rng(0).normal(size=(10, 2, 3))
     cases = {k: sge.LoadCase(sge.Traction("tip", t), body_force=k % 2 * f) for k, (t, f) in enumerate(forces)}
     options: dict = {"material": MATERIAL, "element": element, "solver": "direct"}
     plain, ten = partial(sge.solve, bcs=BCS, **options), partial(sge.solve_cases, cases=cases, bcs=BCS[0], **options)
     unknowns = named_family(element, mesh := part()).space(mesh).dim()
-    yield _row("ten cases", element, unknowns, _seconds(plain, part), _seconds(ten, part))
+    yield _row("ten cases", element, unknowns, *least_seconds([plain, ten], _ROUNDS, part))
     yield _gradient(element)
 
 

@@ -5,8 +5,6 @@ Run with ``python -m firedrake_sge.benchmarks.speed.points``.
 
 import argparse
 import logging
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import firedrake as fd
@@ -14,6 +12,7 @@ import numpy as np
 
 from firedrake_sge.analyses.static import solve
 from firedrake_sge.benchmarks.reports import Row, write_table
+from firedrake_sge.benchmarks.timing import least_seconds
 from firedrake_sge.model.conditions import Clamped
 from firedrake_sge.model.materials import Material
 from firedrake_sge.progress import logger
@@ -21,15 +20,6 @@ from firedrake_sge.results.solution import Solution
 
 POINTS = 10_000
 CASES = ((2, 64, "HT", False), (2, 64, "P3", False), (2, 64, "P3", True), (3, 6, "HT", False), (3, 6, "P3", True))
-
-
-def _least_seconds(action: Callable[[], object], repeats: int) -> float:
-    def seconds() -> float:
-        start = time.process_time()
-        action()
-        return time.process_time() - start
-
-    return min(seconds() for _ in range(repeats))
 
 
 def _curved_inside(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
@@ -50,9 +40,8 @@ def measure(dimension: int, n: int, element: str, is_curved: bool, repeats: int 
         return solve(mesh, material, body_force=(1.0,) * dimension, bcs=bcs, element=element)
 
     solution = solve_case()
-    solving = _least_seconds(solve_case, repeats)
-    displacement = _least_seconds(lambda: solution.at(points), repeats)
-    stress = _least_seconds(lambda: solution.stress_at(points), repeats)
+    jobs = [solve_case, lambda: solution.at(points), lambda: solution.stress_at(points)]
+    solving, displacement, stress = least_seconds(jobs, repeats)
     return {
         "dimension": dimension,
         "cells": mesh.num_cells(),
