@@ -1,5 +1,6 @@
 """CPU times that can be set against each other on a shared machine."""
 
+import gc
 import time
 from collections.abc import Callable, Sequence
 
@@ -12,6 +13,7 @@ def least_seconds(jobs: Sequence[Callable[..., object]], rounds: int, *makers: C
 
     def seconds(job: Callable[..., object]) -> float:
         arguments = [make() for make in makers]
+        gc.collect()  # So that no job pays for another's garbage.
         start = time.process_time()
         job(*arguments)
         return time.process_time() - start

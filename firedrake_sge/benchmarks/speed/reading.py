@@ -4,11 +4,10 @@ Run with ``python -m firedrake_sge.benchmarks.speed.reading``.
 """
 
 import argparse
-import gc
 import math
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import firedrake as fd
@@ -17,6 +16,7 @@ import numpy as np
 from firedrake_sge.benchmarks.meshes import gmsh_model
 from firedrake_sge.benchmarks.processes import in_new_process, peak_gb
 from firedrake_sge.benchmarks.reports import Row, write_table
+from firedrake_sge.benchmarks.timing import least_seconds
 from firedrake_sge.mesh import read_mesh
 
 FORMATS = {"4.1 text": (4.1, 0), "4.1 binary": (4.1, 1), "2.2 text": (2.2, 0), "2.2 binary": (2.2, 1)}
@@ -37,22 +37,14 @@ def write_square(path: Path, triangles: int, file_format: str) -> None:
             gmsh.option.setNumber(option, value)
 
 
-def _seconds(reader: Callable[[str], fd.MeshGeometry], path: Path) -> float:
-    gc.collect()
-    start = time.process_time()
-    reader(str(path))
-    return time.process_time() - start
-
-
 def measure(file_format: str, triangles: int, repeats: int) -> Row:
     """The least CPU seconds of each reader, on a mesh and on one a tenth of its size."""
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small.msh"), Path(folder, "large.msh")
         write_square(small, triangles // 10, file_format)
         write_square(large, triangles, file_format)
-        cases = [(reader, path) for path in (small, large) for reader in (read_mesh, fd.Mesh)]
-        least = np.min([[_seconds(*case) for case in cases] for _ in range(repeats)], axis=0)
-    ours_small, theirs_small, ours, theirs = least.tolist()
+        jobs = [partial(reader, str(path)) for path in (small, large) for reader in (read_mesh, fd.Mesh)]
+        ours_small, theirs_small, ours, theirs = least_seconds(jobs, repeats)
     return {
         "format": file_format,
         "read_mesh (s)": ours,
@@ -82,7 +74,8 @@ def cost_of_reading(path: str, warm_up: str) -> dict[str, float]:
     """In a process of its own. The memory is what the peak rises by."""
     read_mesh(warm_up)
     before = peak_gb()
-    return {"seconds": _seconds(read_mesh, Path(path)), "gb": peak_gb() - before}
+    (seconds,) = least_seconds([partial(read_mesh, path)], 1)
+    return {"seconds": seconds, "gb": peak_gb() - before}
 
 
 def measure_growth(cells: int, extensions: Sequence[str], repeats: int) -> Iterator[Row]:
